@@ -1,0 +1,32 @@
+PYTHON ?= python3
+BIN := .venv/bin
+READY := .venv/ready
+# Notebooks must start this environment's kernel.
+export PATH := $(CURDIR)/$(BIN):$(PATH)
+
+.PHONY: book test refresh lint bench
+
+book: $(READY)
+	$(BIN)/jupyter-book build . --warningiserror --nitpick --keep-going --all
+
+test: $(READY)
+	$(BIN)/pytest
+
+# Store fresh outputs in the notebooks; NOTEBOOKS=book/iron.ipynb picks some.
+NOTEBOOKS ?= $(wildcard book/*.ipynb)
+refresh: $(READY)
+	$(BIN)/python book/_tools/refresh.py $(NOTEBOOKS)
+
+lint: $(READY)
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+bench: $(READY)
+	$(BIN)/pip install --quiet -r benchmarks/requirements.txt
+	$(BIN)/python -m benchmarks $(ONLY)
+
+$(READY): requirements.txt pyproject.toml
+	$(PYTHON) -m venv .venv
+	$(BIN)/pip install --quiet -r requirements.txt -e .
+	touch $@

@@ -1,0 +1,50 @@
+title: Spin waves at finite temperature
+author: The spinlib authors
+copyright: "2026"
+exclude_patterns:
+  - ".*"
+  - _build
+  - build
+  - dist
+  - "*.egg-info"
+  - README.md
+  - benchmarks
+  - spinlib
+  - tests
+  - "**.ipynb_checkpoints"
+
+execute:
+  execute_notebooks: force # a cache would keep stale numbers after a change to the library
+  timeout: 1800
+  stderr_output: error
+
+bibtex_bibfiles:
+  - book/references.bib
+
+parse:
+  myst_enable_extensions: [amsmath, colon_fence, deflist, dollarmath, substitution]
+
+html:
+  use_repository_button: false
+
+sphinx:
+  extra_extensions:
+    - sphinx.ext.autodoc
+    - sphinx.ext.napoleon
+    - sphinx-mathjax-offline
+  config:
+    autodoc_member_order: bysource
+    autodoc_typehints: none
+    bibtex_reference_style: author_year
+    html_static_path: [book/_static]
+    html_css_files: [book.css]
+    html_theme_options:
+      home_page_in_toc: true
+      navbar_persistent: []
+    napoleon_use_param: false
+    napoleon_use_rtype: false
+    napoleon_use_ivar: true
+    nb_execution_raise_on_error: true
+    nb_merge_streams: true
+    # Types in docstrings are prose, and the book builds without fetching others' inventories.
+    nitpick_ignore_regex: [["py:class", ".*"], ["py:exc", ".*"]]

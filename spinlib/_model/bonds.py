@@ -1,0 +1,86 @@
+"""Bond lists: their canonical form, and how they connect the sites."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._checks import Floats, Ints, finite
+
+_FARTHEST_OFFSET = 1000
+
+
+def reverse(bonds: Ints) -> Ints:
+    """Return the same bonds, each seen from its other end."""
+    return np.column_stack([bonds[:, 1], bonds[:, 0], -bonds[:, 2:]])
+
+
+def row_keys(rows: Ints) -> Ints:
+    """Return integers that are equal for equal rows, and sort as the rows do."""
+    if not len(rows):
+        return np.zeros(0, dtype=np.int64)
+    shifted = rows - rows.min(axis=0)
+    return np.ravel_multi_index(tuple(shifted.T), tuple(shifted.max(axis=0) + 1)).astype(np.int64)
+
+
+def both_directions(bonds: ArrayLike, J: ArrayLike, n_sites: int) -> tuple[Ints, Floats]:
+    """Validate a bond list, add missing reverses, drop zeros and sort."""
+    given, J = finite("bonds", bonds), finite("J", J)
+    given = np.atleast_2d(given) if given.size else given.reshape(0, 5)
+    if given.shape[1:] != (5,) or (given != np.round(given)).any():
+        raise ValueError(f"bonds (shape {given.shape}) must be rows of five integers: i, j, offset")
+    if J.shape not in ((), (len(given),)):
+        raise ValueError(f"J has shape {J.shape}: give one number, or {len(given)} (one per bond)")
+    sites, offsets = given[:, :2], given[:, 2:]
+    for wrong, cause in (
+        (((sites < 0) | (sites >= n_sites)).any(axis=1), f"needs sites from 0 to {n_sites - 1}"),
+        ((np.abs(offsets) > _FARTHEST_OFFSET).any(axis=1), f"spans over {_FARTHEST_OFFSET} cells"),
+        ((sites[:, 0] == sites[:, 1]) & ~offsets.any(axis=1), "joins a spin to itself"),
+    ):
+        if wrong.any():
+            raise ValueError(f"bond {[int(x) for x in given[wrong][0]]} {cause}")
+    listed, J = given.astype(np.int64), np.full(len(given), J)
+    _, where, repeats = np.unique(row_keys(listed), return_index=True, return_counts=True)
+    if (repeats > 1).any():
+        raise ValueError(f"bond {listed[where[repeats > 1][0]].tolist()} is listed twice")
+
+    rows, values = np.concatenate([listed, reverse(listed)]), np.concatenate([J, J])
+    _, first, same = np.unique(row_keys(rows), return_index=True, return_inverse=True)
+    for b in np.flatnonzero(values != values[first][same])[:1]:
+        raise ValueError(
+            f"bond {rows[b].tolist()} has J = {values[first][same][b]} but its reverse has "
+            f"J = {values[b]}: the two must be equal"
+        )
+    kept = first[values[first] != 0]
+    return rows[kept], values[kept]
+
+
+class Connectivity(NamedTuple):
+    """How a bond list holds the sites together."""
+
+    component: Ints  # (n,) the lowest site that each site is connected to
+    loops: Ints  # (b, 3) cell offset of each bond, with every site moved next to its component
+    dimension: int  # of the most extended component
+
+
+def connectivity(bonds: Ints, n_sites: int) -> Connectivity:
+    """Walk a spanning tree: every other bond then closes a loop through the lattice."""
+    component = np.full(n_sites, -1, dtype=np.int64)
+    shift = np.zeros((n_sites, 3), dtype=np.int64)
+    starts = np.searchsorted(bonds[:, 0], np.arange(n_sites + 1))
+    for root in range(n_sites):
+        if component[root] >= 0:
+            continue
+        component[root] = root
+        reached = [root]
+        for site in reached:
+            own = bonds[starts[site] : starts[site + 1]]
+            own = own[component[own[:, 1]] < 0]
+            own = own[np.argsort(np.abs(own[:, 2:]).sum(axis=1), kind="stable")]
+            new, nearest = np.unique(own[:, 1], return_index=True)
+            component[new], shift[new] = root, shift[site] + own[nearest, 2:]
+            reached.extend(new)
+    loops = shift[bonds[:, 0]] + bonds[:, 2:] - shift[bonds[:, 1]]
+    owner = component[bonds[:, 0]]
+    ranks = [np.linalg.matrix_rank(loops[owner == root]) for root in np.unique(owner)]
+    return Connectivity(component, loops, int(max(ranks, default=0)))

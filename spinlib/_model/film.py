@@ -1,0 +1,97 @@
+"""Films cut from a bulk model."""
+
+import numpy as np
+
+from .._checks import count, finite
+from .model import Model, require_model
+from .summary import shell_numbers
+
+_SAME_PLANE = 1e-4  # in fractions of the third lattice vector
+_MOST_LAYERS = 10_000
+
+
+def film(
+    model: Model, layers: int, *, surface_K: float | None = None, surface_J: float | None = None
+) -> Model:
+    """Cut a film with two free faces, parallel to the model's first two lattice vectors.
+
+    Parameters
+    ----------
+    model : Model
+        The bulk magnet.
+    layers : int
+        Number of atomic planes. A cubic cell holds one in sc, and two in bcc and fcc.
+    surface_K : float, optional
+        K on the two outer planes.
+    surface_J : float, optional
+        J of the shortest bonds within each outer plane. Where a plane has no bonds of its own, as
+        in nearest-neighbour bcc, it is the J of the shortest bonds that leave it.
+
+    Returns
+    -------
+    Model
+        Its sites run from the bottom plane to the top, labelled "layer 1", "layer 2" and so on, and
+        its cell is as thick as the film. Simulate it with ``cells=(L, L, 1)``.
+    """
+    require_model(model)
+    layers = count("layers", layers)
+    if layers > _MOST_LAYERS:
+        raise ValueError(f"layers = {layers} must be at most {_MOST_LAYERS}")
+    home = np.floor(model.positions[:, 2] + _SAME_PLANE).astype(np.int64)
+    height = model.positions[:, 2] - home
+    ascending = np.sort(height)
+    planes = ascending[np.diff(ascending, prepend=-1.0) > _SAME_PLANE]
+    plane = np.searchsorted(planes, height, side="right") - 1
+
+    # Stack whole cells, then keep the lowest planes.
+    stack = -(-layers // len(planes))
+    layer_of = np.arange(stack)[:, None] * len(planes) + plane
+    storey, source = np.nonzero(layer_of < layers)
+    order = np.argsort(layer_of[storey, source], kind="stable")
+    storey, source = storey[order], source[order]
+    layer = layer_of[storey, source]
+    index = np.full(layer_of.shape, -1)
+    index[storey, source] = np.arange(len(source))
+
+    i, j, rise = model.bonds[:, 0], model.bonds[:, 1], model.bonds[:, 4]
+    target = np.arange(stack)[:, None] + rise + home[j] - home[i]
+    start, end = index[:, i], index[target.clip(0, stack - 1), j]
+    inside = (target >= 0) & (target < stack) & (start >= 0) & (end >= 0)
+    start, end, bond = start[inside], end[inside], np.nonzero(inside)[1]
+
+    K, J = model.K[source], model.J[bond]
+    outer = (layer == 0) | (layer == layers - 1)
+    if surface_K is not None:
+        K = np.where(outer, _number("surface_K", surface_K), K)
+    if surface_J is not None:
+        length = np.linalg.norm(model._bond_vectors[bond], axis=1)
+        for face in {0, layers - 1}:
+            at_start, at_end = layer[start] == face, layer[end] == face
+            own = np.flatnonzero(at_start & at_end)
+            own = own if len(own) else np.flatnonzero(at_start | at_end)
+            if not len(own):
+                raise ValueError(f"surface_J = {surface_J}: layer {face + 1} has no bonds to set")
+            J[own[shell_numbers(length[own]) == 0]] = _number("surface_J", surface_J)
+
+    thickness = layers / len(planes)
+    return model.replace(
+        cell=model.cell * np.array([[1], [1], [thickness]]),
+        positions=np.column_stack(
+            [model.positions[source, :2], (storey + height[source]) / thickness]
+        ),
+        bonds=np.column_stack([start, end, model.bonds[bond, 2:4], np.zeros_like(start)]),
+        J=J,
+        S=model.S[source],
+        K=K,
+        moment=model.moment[source],
+        labels=[
+            f"{model.labels[s]} layer {n + 1}".strip() for s, n in zip(source, layer, strict=True)
+        ],
+        ligand_moment=model.ligand_moment * thickness,
+    )
+
+
+def _number(name: str, value: float) -> float:
+    if np.ndim(value):
+        raise ValueError(f"{name} = {value} must be one number")
+    return float(finite(name, value))

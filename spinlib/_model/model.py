@@ -1,0 +1,211 @@
+"""The immutable description of a Heisenberg magnet."""
+
+import hashlib
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._checks import Floats, Ints, finite
+from .bonds import both_directions, connectivity
+from .summary import summarise
+
+_ARRAYS = ("cell", "positions", "bonds", "J", "S", "K", "moment")
+_OTHERS = ("labels", "ligand_moment", "energy_unit", "length_unit", "notes")
+
+
+class Model:
+    r"""A periodic arrangement of spins and the bonds between them.
+
+    .. math::
+
+        \mathcal H = -\tfrac12 \sum_{i \ne j} J_{ij}\, \mathbf S_i \cdot \mathbf S_j
+        - \sum_i K_i (S_i^z)^2 - \sum_i \frac{\mu_i}{2 S_i}\, \mathbf h \cdot \mathbf S_i
+
+    Each pair counts once. Models are immutable and compare by value; every parameter is also a
+    read-only attribute. `ferromagnet`, `crystal`, `from_ase`, `film` and `read` build one for you.
+
+    Parameters
+    ----------
+    cell : (3, 3) array_like
+        Lattice vectors, one to a row.
+    positions : (n, 3) array_like
+        The sites, in fractions of the lattice vectors.
+    bonds : (b, 5) array_like of int
+        Rows ``i, j, n1, n2, n3``: site i is bonded to site j in the cell displaced by (n1, n2, n3).
+        List a pair once, or in both directions with the same J. The attribute holds both
+        directions, sorted, without the bonds whose J is zero.
+    J : float or (b,) array_like
+        Exchange energy of each bond; positive is ferromagnetic.
+    S, K : float or (n,) array_like
+        Spin length, and anisotropy energy; positive K is an easy z axis.
+    moment : float or (n,) array_like, optional
+        Moment :math:`\mu_i` in Bohr magnetons, 2S by default.
+    labels : sequence of str, optional
+        A name for each site.
+    ligand_moment : float
+        Moment per cell on atoms that carry no spin of the model. It counts in Ms alone.
+    energy_unit : {"", "meV"}
+        Empty if the model does not say.
+    length_unit : {"", "angstrom", "unknown"}
+        Empty if the model does not say; "unknown" if its file lacked the length scale.
+    notes : sequence of str
+        What was left out or assumed on the way from a file.
+    """
+
+    cell: Floats
+    positions: Floats
+    bonds: Ints
+    J: Floats
+    S: Floats
+    K: Floats
+    moment: Floats
+    labels: tuple[str, ...]
+    ligand_moment: float
+    energy_unit: str
+    length_unit: str
+    notes: tuple[str, ...]
+
+    def __init__(
+        self,
+        cell: ArrayLike,
+        positions: ArrayLike,
+        bonds: ArrayLike,
+        J: ArrayLike,
+        *,
+        S: ArrayLike = 1.0,
+        K: ArrayLike = 0.0,
+        moment: ArrayLike | None = None,
+        labels: Sequence[str] | None = None,
+        ligand_moment: float = 0.0,
+        energy_unit: str = "",
+        length_unit: str = "",
+        notes: Sequence[str] = (),
+    ) -> None:
+        cell, positions = geometry(cell, positions)
+        n = len(positions)
+        S = per_site("S", S, n, above_zero=True)
+        bonds, J = both_directions(bonds, J, n)
+        if energy_unit not in ("", "meV"):
+            raise ValueError(f"energy_unit = {energy_unit!r} must be 'meV' or ''")
+        if length_unit not in ("", "angstrom", "unknown"):
+            raise ValueError(f"length_unit = {length_unit!r} must be 'angstrom', 'unknown' or ''")
+        vars(self).update(
+            cell=cell,
+            positions=positions,
+            bonds=bonds,
+            J=J,
+            S=S,
+            K=per_site("K", K, n),
+            moment=2 * S if moment is None else per_site("moment", moment, n, above_zero=True),
+            labels=site_labels(labels, n),
+            ligand_moment=float(finite("ligand_moment", ligand_moment)),
+            energy_unit=energy_unit,
+            length_unit=length_unit,
+            notes=tuple(map(str, notes)),
+        )
+        for name in _ARRAYS:
+            getattr(self, name).flags.writeable = False
+
+    def replace(self, **changes: Any) -> "Model":  # noqa: ANN401
+        """Return a copy with some parameters changed, as in ``model.replace(K=0.1)``.
+
+        A new S leaves J and K as they are. Moments that were 2S follow it.
+        """
+        arguments = self._arguments()
+        if "S" in changes and np.array_equal(self.moment, 2 * self.S):
+            arguments["moment"] = None
+        return Model(**arguments | changes)
+
+    @cached_property
+    def dimension(self) -> int:
+        """The number of directions, 0 to 3, in which the bonds lead on without end."""
+        return connectivity(self.bonds, len(self.S)).dimension
+
+    @property
+    def _bond_vectors(self) -> Floats:
+        """Cartesian vector from site i to site j of each bond, (b, 3)."""
+        i, j = self.bonds[:, 0], self.bonds[:, 1]
+        return (self.positions[j] + self.bonds[:, 2:] - self.positions[i]) @ self.cell
+
+    @property
+    def _zeeman(self) -> Floats:
+        """The factor moment/2S on each site's Zeeman term, (n,)."""
+        return self.moment / (2 * self.S)
+
+    def _arguments(self) -> dict[str, Any]:
+        """The keywords that build this model again."""
+        return {name: getattr(self, name) for name in _ARRAYS + _OTHERS}
+
+    @cached_property
+    def _fingerprint(self) -> str:
+        """A digest of every parameter, the same on every machine."""
+        digest = hashlib.sha256(repr([getattr(self, name) for name in _OTHERS]).encode())
+        for name in _ARRAYS:
+            digest.update((getattr(self, name) + 0.0).astype("<f8").tobytes())  # -0.0 is 0.0
+        return digest.hexdigest()
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Model) and self._fingerprint == other._fingerprint
+
+    def __hash__(self) -> int:
+        return hash(self._fingerprint)
+
+    def __setattr__(self, name: str, value: object) -> None:
+        raise AttributeError(f"a Model is immutable: use model.replace({name}=...)")
+
+    def __delattr__(self, name: str) -> None:
+        raise AttributeError("a Model is immutable")
+
+    def __getstate__(self) -> dict[str, Any]:
+        return self._arguments()
+
+    def __setstate__(self, arguments: dict[str, Any]) -> None:
+        Model.__init__(self, **arguments)
+
+    def __repr__(self) -> str:
+        return summarise(self)
+
+
+def require_model(model: object) -> None:
+    """Refuse a file name or a lattice name where a model is meant."""
+    if not isinstance(model, Model):
+        raise ValueError(f"model = {model!r} must be a Model, as from ferromagnet() or read()")
+
+
+def geometry(cell: ArrayLike, positions: ArrayLike) -> tuple[Floats, Floats]:
+    """Return a cell that spans space, and the fractional positions of its sites."""
+    cell, positions = finite("cell", cell), np.atleast_2d(finite("positions", positions))
+    if cell.shape != (3, 3):
+        raise ValueError(f"cell has shape {cell.shape}: give three lattice vectors, (3, 3)")
+    if abs(np.linalg.det(cell)) <= 1e-9 * np.linalg.norm(cell, axis=1).prod():
+        raise ValueError(f"cell = {cell.tolist()} has no volume: give three independent vectors")
+    if positions.shape[1:] != (3,) or not len(positions):
+        raise ValueError(f"positions has shape {positions.shape}: give (n, 3) with n at least 1")
+    return cell, positions
+
+
+def per_site(name: str, value: ArrayLike, n: int, *, above_zero: bool = False) -> Floats:
+    """Return one number for each of `n` sites."""
+    array = finite(name, value)
+    if array.shape not in ((), (n,)):
+        raise ValueError(f"{name} has shape {array.shape}: give one number, or {n} (one per site)")
+    if above_zero and (array <= 0).any():
+        raise ValueError(f"{name} = {array.min():g} must be above 0")
+    return np.full(n, array)
+
+
+def site_labels(labels: Sequence[str] | None, n: int) -> tuple[str, ...]:
+    """Return a name for each of `n` sites."""
+    if labels is None:
+        return ("",) * n
+    if isinstance(labels, str) or len(labels) != n:
+        raise ValueError(f"labels = {labels!r} must hold {n} names, one per site")
+    return tuple(map(str, labels))
+
+
+def nearest_spin(moment: ArrayLike) -> Floats:
+    """Return the quantum spin closest to each moment (in Bohr magnetons) at g = 2."""
+    return np.maximum(np.floor(np.asarray(moment, dtype=float) + 0.5), 1.0) / 2

@@ -1,0 +1,61 @@
+"""The book's figure style and plot helpers. Needs matplotlib: install ``spinlib[plot]``."""
+
+from typing import Any
+
+import matplotlib as mpl
+import numpy as np
+from cycler import cycler
+from matplotlib.axes import Axes
+from numpy.typing import ArrayLike
+
+__all__ = ["points", "shades", "use_style"]
+
+# Okabe and Ito's palette, which colour-blind readers can tell apart.
+_COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#666666"]
+_STYLE: dict[Any, Any] = {
+    "axes.prop_cycle": cycler(color=_COLOURS),
+    "axes.spines.right": False,
+    "axes.spines.top": False,
+    "axes.titlesize": "medium",
+    "figure.constrained_layout.use": True,
+    "figure.dpi": 120,
+    "figure.facecolor": "white",
+    "figure.figsize": (6.4, 4.0),
+    "font.size": 11,
+    "image.cmap": "viridis",
+    "legend.fontsize": 10,
+    "legend.frameon": False,
+    "lines.linewidth": 1.8,
+    "mathtext.fontset": "dejavusans",
+}
+
+
+def use_style() -> None:
+    """Give every later matplotlib figure the book's style."""
+    mpl.rcParams.update(_STYLE)
+
+
+def points(
+    ax: Axes,
+    x: ArrayLike,
+    y: ArrayLike,
+    error: ArrayLike | None = None,
+    **style: Any,  # noqa: ANN401
+) -> None:
+    """Draw simulated or measured values as open markers, to set them apart from theory's lines.
+
+    Parameters
+    ----------
+    ax : matplotlib.axes.Axes
+    x, y, error : (n,) array_like
+        The points, and the half-length of their error bars.
+    **style
+        Passed to ``ax.errorbar``: label, color, marker and so on.
+    """
+    style = {"color": "black", "marker": "o", "markersize": 4.5, "markerfacecolor": "white"} | style
+    ax.errorbar(x, y, error, linestyle="none", elinewidth=1, zorder=3, **style)
+
+
+def shades(n: int) -> list[tuple[float, ...]]:
+    """Return `n` colours from dark to light, for curves ordered by a parameter such as T or S."""
+    return [tuple(colour) for colour in mpl.colormaps["viridis"](np.linspace(0, 0.85, n))]
