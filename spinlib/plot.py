@@ -52,8 +52,9 @@ def points(
     **style
         Passed to ``ax.errorbar``: label, color, marker and so on.
     """
-    style = {"color": "black", "marker": "o", "markersize": 4.5, "markerfacecolor": "white"} | style
-    ax.errorbar(x, y, error, linestyle="none", elinewidth=1, zorder=3, **style)
+    look: dict[str, Any] = {"color": "black", "marker": "o", "markersize": 4.5}
+    look |= {"markerfacecolor": "white", "linestyle": "none", "elinewidth": 1, "zorder": 3}
+    ax.errorbar(x, y, error, **look | style)
 
 
 def shades(n: int) -> list[tuple[float, ...]]:

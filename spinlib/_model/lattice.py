@@ -1,0 +1,51 @@
+"""Bases of integer lattices."""
+
+import numpy as np
+
+from .._checks import Floats, Ints
+from .bonds import row_keys
+
+
+def triangular_basis(vectors: Ints) -> Ints:
+    """Return a basis, in echelon form, of the lattice that integer `vectors` span."""
+    rest = vectors[np.unique(row_keys(vectors), return_index=True)[1]]
+    basis = []
+    for column in range(3):
+        # Euclid's algorithm on whole rows, until only one has an entry in this column.
+        while len(live := np.flatnonzero(rest[:, column])):
+            smallest = live[np.abs(rest[live, column]).argmin()]
+            pivot = rest[smallest] * np.sign(rest[smallest, column])
+            rest = rest - np.outer(rest[:, column] // pivot[column], pivot)
+            if not rest[:, column].any():
+                basis.append(pivot)
+                break
+            rest[smallest] = pivot
+    return np.array(basis, dtype=np.int64).reshape(-1, 3)
+
+
+def small_steps(dimension: int) -> Ints:
+    """Return every vector with entries -1, 0 and 1; the one in the middle is zero."""
+    return np.indices((3,) * dimension).reshape(dimension, 3**dimension).T - 1
+
+
+def shortest_basis(metric: Floats) -> Ints:
+    """Return the rows of a basis that no sum of its vectors can shorten, in this metric."""
+    basis = np.eye(len(metric), dtype=np.int64)
+    steps = small_steps(len(metric))
+    improved = True
+    while improved:
+        improved = False
+        for a in range(len(metric)):
+            gram = basis @ metric @ basis.T
+            multiples = np.diag(np.round(-gram[a] / np.diag(gram)).astype(np.int64))
+            moves = np.concatenate([steps, multiples])
+            trials = basis[a] + moves[moves[:, a] == 0] @ basis
+            lengths = np.einsum("ta,ab,tb->t", trials, metric, trials)
+            if lengths.min() < gram[a, a] * (1 - 1e-9):
+                basis[a], improved = trials[lengths.argmin()], True
+    return basis
+
+
+def is_integer(matrix: Floats) -> bool:
+    """Whether every entry is a whole number, up to rounding."""
+    return bool(np.abs(matrix - np.round(matrix)).max(initial=0) < 1e-6)

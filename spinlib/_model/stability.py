@@ -1,0 +1,96 @@
+"""Linear spin waves about the parallel state, and whether that state is stable."""
+
+from functools import lru_cache
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from .._checks import Floats
+from .bonds import connectivity
+from .model import Model
+from .symmetry import primitive
+
+_ROUNDING = 1e-10  # relative to the largest exchange field
+_MESH_ENTRIES = 1e6  # wave vectors times matrix elements
+
+
+def exchange_matrix(model: Model, k: Floats, sigma: Floats, J: Floats) -> np.ndarray:
+    """Return delta_ij sum_l J_il sigma_l - sqrt(sigma_i sigma_j) J_ij(k), shape (len(k), n, n)."""
+    n = len(sigma)
+    i, j = model.bonds[:, 0], model.bonds[:, 1]
+    offsets, offset_of = np.unique(model.bonds[:, 2:], axis=0, return_inverse=True)
+    hopping = J * np.sqrt(sigma[i] * sigma[j])
+    blocks = csr_array((hopping, (i * n + j, offset_of.ravel())), shape=(n * n, len(offsets)))
+    phases = np.exp(1j * offsets @ model.cell @ k.T)
+    fields = np.diag(np.bincount(i, J * sigma[j], minlength=n))
+    return fields - (blocks @ phases).T.reshape(len(k), n, n)
+
+
+def curvature(model: Model, sigma: Floats, J: Floats, local: Floats, inertia: Floats) -> Floats:
+    """Return the tensor D in E = gap + k.D.k of the lowest branch, by perturbation theory in k.
+
+    The branches are the eigenvalues of the exchange matrix plus the `local` energies, with row
+    and column i divided by the square root of `inertia`.
+    """
+    n = len(sigma)
+    i, j, r = model.bonds[:, 0], model.bonds[:, 1], model._bond_vectors
+    hopping = J * np.sqrt(sigma[i] * sigma[j] / (inertia[i] * inertia[j]))
+    matrix = np.diag((np.bincount(i, J * sigma[j], minlength=n) + local) / inertia)
+    np.subtract.at(matrix, (i, j), hopping)
+    energies, modes = np.linalg.eigh(matrix)
+    lowest = modes[:, 0]
+    direct = 0.5 * (hopping * lowest[i] * lowest[j] * r.T) @ r
+    velocity = np.zeros((n, 3))
+    np.add.at(velocity, i, (hopping * lowest[j])[:, None] * r)
+    above = energies > energies[0] + _ROUNDING * np.abs(energies).max()
+    coupling = modes[:, above].T @ velocity
+    return direct - (coupling.T / (energies[above] - energies[0])) @ coupling
+
+
+@lru_cache(maxsize=8)
+def require_stable(model: Model) -> None:
+    """Refuse exchange constants for which some spin wave lowers the energy."""
+    if (model.J >= 0).all():
+        return
+    cell = primitive(model).model
+    n = len(cell.S)
+    scale = np.bincount(cell.bonds[:, 0], np.abs(cell.J) * cell.S[cell.bonds[:, 1]]).max()
+    k, energy = _lowest_on_mesh(cell)
+    if energy > -_ROUNDING * scale:
+        # A long spiral can hide between k = 0 and the nearest mesh point.
+        _, axes = np.linalg.eigh(curvature(cell, cell.S, cell.J, np.zeros(n), np.ones(n)))
+        edge = np.pi / np.linalg.norm(cell.cell, axis=1).min()
+        ray = np.outer(edge * np.geomspace(1e-3, 1, 24), axes[:, 0])
+        energies = np.linalg.eigvalsh(exchange_matrix(cell, ray, cell.S, cell.J))[:, 0]
+        k, energy = ray[energies.argmin()], energies.min()
+    if energy < -_ROUNDING * scale:
+        raise ValueError(
+            f"the ferromagnetic state is unstable: the spin wave with wave vector {describe(k)} "
+            f"has the energy {energy:.4g}; the exchange constants must keep every energy above 0"
+        )
+
+
+def describe(k: Floats) -> str:
+    """Write a Cartesian wave vector for a message."""
+    shown = np.where(np.abs(k) > 1e-9 * np.abs(k).max(), k, 0.0)
+    return "k = ({:.4g}, {:.4g}, {:.4g})".format(*shown)
+
+
+def _lowest_on_mesh(model: Model) -> tuple[Floats, float]:
+    """Return the wave vector and energy of the lowest spin wave on a uniform mesh."""
+    n = len(model.S)
+    i, j = model.bonds[:, 0], model.bonds[:, 1]
+    extended = connectivity(model.bonds, n).loops.any(axis=0)
+    edge = (_MESH_ENTRIES / n**2) ** (1 / max(extended.sum(), 1))
+    # Multiples of 6 hold the zone's corners and the centres of its faces.
+    mesh = np.where(extended, int(np.clip(edge // 6 * 6, 6, 24)), 1)
+    blocks = np.zeros((*mesh, n, n))
+    np.subtract.at(
+        blocks, (*(model.bonds[:, 2:] % mesh).T, i, j), model.J * np.sqrt(model.S[i] * model.S[j])
+    )
+    blocks[0, 0, 0] += np.diag(np.bincount(i, model.J * model.S[j], minlength=n))
+    matrices = np.fft.rfftn(blocks, axes=(0, 1, 2))
+    lowest = matrices[..., 0, 0].real if n == 1 else np.linalg.eigvalsh(matrices)[..., 0]
+    index = np.array(np.unravel_index(lowest.argmin(), lowest.shape))
+    fraction = index / mesh - np.round(index / mesh)
+    return 2 * np.pi * np.linalg.solve(model.cell, fraction), float(lowest.min())

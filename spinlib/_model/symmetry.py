@@ -1,0 +1,110 @@
+"""The primitive cell of a model, and the rotations that leave it unchanged.
+
+An operation counts only if it maps sites and bonds onto ones with the same constants, so
+using it never alters the model. Geometry merely proposes the candidates.
+"""
+
+from collections.abc import Iterator
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from .._checks import Floats, Ints
+from .bonds import row_keys
+from .lattice import shortest_basis, small_steps, triangular_basis
+from .model import Model
+
+_SAME_CONSTANT = 1e-12  # relative: rounding only
+_SAME_PLACE = 2e-3  # relative to the spacing of the sites
+
+
+class Operation(NamedTuple):
+    """Fractional coordinates x go to ``x @ rotation + translation``."""
+
+    rotation: Ints
+    translation: Floats
+    sites: Ints  # the image of each site
+    bonds: Ints  # the image of each bond
+
+
+class Primitive(NamedTuple):
+    """The smallest cell that repeats to the model, and where its sites and bonds went."""
+
+    model: Model
+    site_of: Ints
+    bond_of: Ints
+
+
+@lru_cache(maxsize=8)
+def primitive(model: Model) -> Primitive:
+    """Reduce a model by the translations that leave it unchanged."""
+    shifts = list(_operations(model, np.eye(3, dtype=np.int64)))
+    copies = len(shifts)
+    sites, site_of = np.unique(np.min([op.sites for op in shifts], axis=0), return_inverse=True)
+    vectors = np.round(copies * np.array([*np.eye(3), *(op.translation for op in shifts)]))
+    basis = triangular_basis(vectors.astype(np.int64)) / copies
+    basis = shortest_basis(basis @ model.cell @ model.cell.T @ basis.T) @ basis
+
+    positions = model.positions @ np.linalg.inv(basis)
+    home = np.round(positions - positions[sites][site_of])
+    i, j = model.bonds[:, 0], model.bonds[:, 1]
+    offsets = np.round(model.bonds[:, 2:] @ np.linalg.inv(basis) + home[j] - home[i])
+    bonds = np.column_stack([site_of[i], site_of[j], offsets]).astype(np.int64)
+    _, first, bond_of = np.unique(row_keys(bonds), return_index=True, return_inverse=True)
+    J = np.full(len(first), -np.inf)
+    np.maximum.at(J, bond_of, model.J)  # copies agree to rounding; a reverse must agree exactly
+    reduced = Model(
+        basis @ model.cell,
+        positions[sites],
+        bonds[first],
+        J,
+        S=model.S[sites],
+        K=model.K[sites],
+        moment=model.moment[sites],
+    )
+    return Primitive(reduced, site_of, bond_of)
+
+
+def point_group(model: Model) -> list[Operation]:
+    """Return the symmetry operations of a model on its primitive cell."""
+    metric = model.cell @ model.cell.T
+    steps = small_steps(3)
+    products = steps @ metric @ steps.T
+    scale = np.sqrt(np.outer(np.diag(metric), np.diag(metric)))
+    fits = np.abs(products[..., None, None] - metric) < _SAME_PLACE * scale
+    a, b, c = (np.flatnonzero(np.diagonal(fits[..., axis, axis])) for axis in range(3))
+    a, b, c = (index.ravel() for index in np.meshgrid(a, b, c))
+    kept = fits[a, b, 0, 1] & fits[a, c, 0, 2] & fits[b, c, 1, 2]
+    rotations = steps[np.column_stack([a, b, c])[kept]]
+    return [op for rotation in rotations if (op := next(_operations(model, rotation), None))]
+
+
+def _operations(model: Model, rotation: Ints) -> Iterator[Operation]:
+    """Yield each symmetry operation with this rotation."""
+    n = len(model.S)
+    constants = np.column_stack([model.S, model.K, model.moment])
+    reach = _SAME_PLACE * (abs(np.linalg.det(model.cell)) / n) ** (1 / 3)
+    i, j = model.bonds[:, 0], model.bonds[:, 1]
+    turned = model.positions @ rotation
+    for target in np.flatnonzero(_equal(constants, constants[0]).all(axis=1)):
+        translation = model.positions[target] - turned[0]
+        apart = (turned + translation)[:, None] - model.positions
+        home = np.round(apart)
+        matches = (((apart - home) @ model.cell) ** 2).sum(axis=-1) < reach**2
+        # Sites given at one position are told apart by their number alone.
+        sites = np.where(np.diagonal(matches), np.arange(n), matches.argmax(axis=1))
+        if not matches.any(axis=1).all() or sites[0] != target or len(set(sites)) < n:
+            continue
+        if not _equal(constants[sites], constants).all():
+            continue
+        shift = home[np.arange(n), sites].astype(np.int64)
+        offsets = model.bonds[:, 2:] @ rotation + shift[j] - shift[i]
+        images = np.column_stack([sites[i], sites[j], offsets])
+        order = np.argsort(row_keys(images))
+        if np.array_equal(images[order], model.bonds) and _equal(model.J[order], model.J).all():
+            yield Operation(rotation, translation, sites, np.argsort(order))
+
+
+def _equal(first: Floats, second: Floats) -> np.ndarray:
+    return np.abs(first - second) <= _SAME_CONSTANT * np.abs(second)
