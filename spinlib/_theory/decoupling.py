@@ -1,0 +1,61 @@
+"""Exchange decouplings. Each is one function a(m), which may also depend on 1/S."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from .._checks import Floats, choice
+
+#: a(m, 1/S), where 1/S is 0 for classical spins.
+Decoupling = Callable[[Floats, Floats], Floats]
+
+
+def rpa(m: Floats, inverse_S: Floats) -> Floats:
+    return np.zeros_like(m)
+
+
+def callen(m: Floats, inverse_S: Floats) -> Floats:
+    return m
+
+
+def copeland_gersch(m: Floats, inverse_S: Floats) -> Floats:
+    return m**3
+
+
+def swendsen(m: Floats, inverse_S: Floats) -> Floats:
+    return ((1 - inverse_S) * m + 2 * inverse_S * m**3) / (1 + inverse_S)
+
+
+def swendsen_printed(m: Floats, inverse_S: Floats) -> Floats:
+    """The classical form in Bastardis et al., which is not the limit of Swendsen's."""
+    return m + m**3
+
+
+DECOUPLINGS: dict[str, Decoupling] = {
+    "rpa": rpa,
+    "callen": callen,
+    "copeland-gersch": copeland_gersch,
+    "swendsen": swendsen,
+    "swendsen-printed": swendsen_printed,
+}
+
+
+def find_decoupling(decoupling: str | Callable[[float], float]) -> Decoupling:
+    """Look up a decoupling by name, or check and wrap the user's own a(m)."""
+    if not callable(decoupling):
+        return DECOUPLINGS[choice("decoupling", decoupling, DECOUPLINGS)]
+
+    def own(m: Floats, inverse_S: Floats) -> Floats:
+        a = np.array([decoupling(x) for x in m.ravel().tolist()], dtype=float).reshape(m.shape)
+        for bad in m[~np.isfinite(a)][:1]:
+            raise ValueError(f"decoupling gives a({bad:g}) = {decoupling(bad)}: it must be finite")
+        return a
+
+    small = np.array([1e-8, 1e-20])
+    slope = own(small, np.zeros(2)) / small
+    if abs(slope[1] - slope[0]) > 1e-3 * max(1, abs(slope[0])):
+        raise ValueError(
+            f"decoupling gives a(m)/m = {slope[0]:g} at m = 1e-8 and {slope[1]:g} at m = 1e-20: "
+            "a(m)/m must tend to a finite limit as m goes to 0"
+        )
+    return own

@@ -1,0 +1,99 @@
+"""Quadrature rules for the cube |q_a| <= 1/2 whose integrand may diverge as 1/q^2 at its centre.
+
+The cube is cut into pyramids with their tips at q = 0. A point is t u / 2, with u on a face
+and t from 0 to 1; the volume element t^(d-1) cancels the divergence (Duffy's map).
+"""
+
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+from numpy.polynomial import legendre
+
+from .._checks import Floats, Ints
+
+#: The ratio of the ends of one radial panel.
+GRADING = 4.0
+_NODES_PER_PANEL = 12  # of a compressed rule
+_GENERIC = np.array([1.0, np.pi / 7, np.e / 23])  # no lattice direction is normal to it
+
+
+class Rule(NamedTuple):
+    """Wave vectors and their weights."""
+
+    points: Floats  # (n, d)
+    weights: Floats  # (n,)
+    goldstone: np.ndarray  # (n,) where the lowest mode is left out of every sum
+
+
+def join(rules: list[Rule]) -> Rule:
+    """Return the rule with the points of all of them."""
+    points, weights, goldstone = (np.concatenate(part) for part in zip(*rules, strict=True))
+    return Rule(points, weights, goldstone)
+
+
+@cache
+def _legendre(order: int) -> tuple[Floats, Floats]:
+    return legendre.leggauss(order)
+
+
+def gauss(low: float, high: float, order: int) -> tuple[Floats, Floats]:
+    """Gauss-Legendre nodes and weights on an interval."""
+    x, w = _legendre(order)
+    return low + (high - low) * (x + 1) / 2, w * (high - low) / 2
+
+
+def graded(first: int, last: int, order: int) -> tuple[Floats, Floats]:
+    """Nodes and weights from t = GRADING^-first down to GRADING^-last, in panels even in ln t."""
+    x, w = gauss(0, 1, order)
+    t = GRADING ** -(np.arange(first, last)[:, None] + x)
+    return t.ravel(), (t * w * np.log(GRADING)).ravel()
+
+
+def pyramids(metric: Floats, rotations: Ints, order: int, radial: tuple[Floats, Floats]) -> Rule:
+    """Combine a radial rule with `order` points along each edge of a face.
+
+    Points that one of the `rotations` makes equivalent are merged.
+    """
+    d = len(metric)
+    directions, areas = [], []
+    for axis in range(d):
+        nodes, area = [], np.ones(1)
+        for along in range(d):
+            u, w = np.ones(1), np.ones(1)
+            if along != axis:
+                # 1/(q.metric.q) peaks mid-face with this width: sharply so in a layered magnet.
+                width = 1.5 * np.sqrt(metric[axis, axis] / metric[along, along])
+                s, w = gauss(-np.arcsinh(1 / width), np.arcsinh(1 / width), order)
+                u, w = width * np.sinh(s), width * np.cosh(s) * w
+            nodes.append(u)
+            area = np.outer(area, w).ravel()
+        directions.append(np.stack(np.meshgrid(*nodes, indexing="ij"), axis=-1).reshape(-1, d))
+        areas.append(area)
+    faces = np.concatenate(directions)
+    images = rotations @ faces.T
+    chosen = images[(_GENERIC[:d] @ images).argmax(axis=0), :, np.arange(len(faces))]
+    name = np.round(chosen @ _GENERIC[:d], 11) + 1j * np.round(chosen @ _GENERIC[:d][::-1], 11)
+    _, first, same = np.unique(name, return_index=True, return_inverse=True)
+    area = np.bincount(same, np.concatenate(areas)) * 2 / 2**d  # opposite faces are equivalent
+
+    t, w = radial
+    points = (t[:, None, None] * faces[first] / 2).reshape(-1, d)
+    return Rule(points, np.outer(w * t ** (d - 1), area).ravel(), np.zeros(len(points), bool))
+
+
+def compress(x: Floats, weights: Floats) -> tuple[Floats, Floats]:
+    """Return a short rule with the same sum of weights * f(x), for f smooth in ln x, x >= 0.
+
+    On each panel f is replaced by its interpolating polynomial, whose sum needs only the nodes.
+    """
+    positive = x > 0
+    depth = np.log(x.max() / x[positive]) / np.log(GRADING)
+    panel = depth.astype(np.int64)
+    powers = legendre.legvander(2 * (depth - panel) - 1, _NODES_PER_PANEL - 1)
+    moments = np.array([np.bincount(panel, weights[positive] * power) for power in powers.T])
+    nodes, node_weights = _legendre(_NODES_PER_PANEL)
+    lagrange = legendre.legvander(nodes, _NODES_PER_PANEL - 1) * (np.arange(len(nodes)) + 0.5)
+    new_weights = (node_weights[:, None] * lagrange @ moments).ravel()
+    new_x = x.max() * GRADING ** -(np.arange(moments.shape[1]) + (nodes[:, None] + 1) / 2).ravel()
+    return np.append(new_x, x[~positive]), np.append(new_weights, weights[~positive])

@@ -1,0 +1,162 @@
+"""The wave vectors that a model's averages run over: its Brillouin zone, or a finite box."""
+
+from collections.abc import Callable
+from functools import lru_cache
+from math import lcm
+
+import numpy as np
+
+from .._checks import Floats
+from .._memory import require_memory
+from .._model import Model
+from .._model.lattice import triangular_basis
+from .._model.stability import describe
+from .bands import Bands, OneBand, bands_on
+from .orbits import Orbits, keeps_cube
+from .quadrature import GRADING, Rule, gauss, graded, join, pyramids
+
+#: Gaps below this fraction of the exchange energy are not told apart from zero.
+RESOLVED_GAP = 1e-20
+_DEEPEST_PANEL = 20  # its wave vectors have energies well below RESOLVED_GAP
+_ORDERS = (4, 5, 6, 8, 10, 12, 15, 18, 22, 27, 33, 40, 50, 62, 78, 100, 130)
+_MOST_ELEMENTS = 4e7
+
+
+def digits(orbits: Orbits) -> float:
+    """The digits to which zone averages are taken: fewer where each wave vector costs more."""
+    cost = len(orbits.site_orbit) ** 3 * max(len(orbits.J), 1)
+    spare = 2 * (3 - orbits.dimension)
+    return float(np.clip(11 - 3 * np.log10(cost) + spare, 3.7 + spare, 11))
+
+
+def panels_for(orbits: Orbits, gap: float) -> int:
+    """How many radial panels it takes to resolve the dip at k = 0."""
+    if len(orbits.site_orbit) == 1 or (orbits.dimension < 3 and gap == 0):
+        return _DEEPEST_PANEL
+    smallest = 10 ** -digits(orbits) * 10 if orbits.dimension == 3 else 0.01
+    if gap > 0:
+        smallest = min(smallest, 0.03 * np.sqrt(gap / orbits.scale))
+    return int(np.clip(np.ceil(-np.log(smallest) / np.log(GRADING)), 4, _DEEPEST_PANEL))
+
+
+@lru_cache(maxsize=8)
+def reduce(model: Model, cells: tuple[int, int, int] | None) -> Orbits:
+    """Return the model sorted by symmetry."""
+    return Orbits(model, cells)
+
+
+@lru_cache(maxsize=8)
+def lattice_bands(orbits: Orbits, panels: int, rigid: bool) -> Bands:
+    """Return the spin waves of the infinite lattice; `rigid` says that J is not renormalised."""
+    bands = bands_on(orbits, _zone_rule(orbits, panels))
+    if isinstance(bands, OneBand) and len(orbits.J) and (rigid or len(orbits.J) == 1):
+        bands.shorten(orbits.J)
+    return bands
+
+
+@lru_cache(maxsize=8)
+def _zone_rule(orbits: Orbits, panels: int) -> Rule:
+    d, wanted = orbits.dimension, digits(orbits)
+    centre = Rule(np.zeros((1, d)), np.array([GRADING ** (-panels * d)]), np.zeros(1, bool))
+    if d == 0:
+        return centre
+    rotations = np.unique(orbits.rotations[keeps_cube(orbits.rotations)], axis=0)
+
+    def shell(order: int, radial: tuple[Floats, Floats]) -> Rule:
+        return pyramids(orbits.metric, rotations, order, radial)
+
+    # Bose's function has poles close to the real axis, which the classical probe does not see.
+    along = int(np.ceil(wanted + 0.3))
+    lowest = int(wanted)
+    total = np.zeros(1)
+    parts = []
+    for build in (
+        lambda order: shell(order, gauss(1 / GRADING, 1, order)),
+        lambda order: shell(order, graded(1, 2, max(along, int(0.7 * order)))),
+        lambda order: shell(order, graded(2, 3, max(along, int(0.4 * order)))),
+    ):
+        order, integral = _converge(orbits, build, lowest, total, 10**-wanted)
+        parts.append(build(order))
+        total, lowest = total + integral, 0
+    # Farther in, the integrand looks the same on every panel, and in 3D it matters less and less.
+    order, _ = _converge(orbits, lambda n: shell(n, graded(3, 4, 2)), 0, total, 10**-wanted)
+    parts.append(shell(order, graded(3, panels, along if d < 3 else max(along - 2, 3))))
+    if d < 3 and panels == _DEEPEST_PANEL:
+        parts.append(centre)  # holds the spin waves that destroy order, however small the gap
+    else:
+        parts.append(shell(order, gauss(0, GRADING**-panels, 3)))
+    return join(parts)
+
+
+def _converge(
+    orbits: Orbits, build: Callable[[int], Rule], lowest: int, rest: Floats, tolerance: float
+) -> tuple[int, Floats]:
+    """Return the first order whose integrals two higher orders confirm, and those integrals."""
+    orders = [order for order in _ORDERS if order >= lowest]
+    weight = np.abs(orbits.J) * orbits.bonds_in / (np.abs(orbits.J) @ orbits.bonds_in)
+    history: list[tuple[Floats, Floats]] = []
+    error = np.inf
+    for order in orders:
+        rule = build(order)
+        if len(rule.weights) * max(len(orbits.site_orbit) ** 2, len(orbits.J)) > _MOST_ELEMENTS:
+            break
+        history.append(_probe(orbits, rule))
+        if len(history) > 2:
+            (on_sites, on_bonds), *finer = history[-3:]
+            whole = rest + finer[-1][0]
+            error = max(
+                max(
+                    np.abs((s - on_sites) / whole).max(),
+                    np.abs(b - on_bonds) @ weight / whole.max(),
+                )
+                for s, b in finer
+            )
+            if error < tolerance:
+                return orders[len(history) - 3], on_sites
+    if error < 2e-4:  # short of the aim, but still as good as a large cell gets
+        return orders[len(history) - 1], history[-1][0]
+    raise ValueError(
+        f"the Brillouin-zone average does not converge (relative error {error:.1g}): the spin "
+        "waves almost go soft away from k = 0, or the cell has too many sites"
+    )
+
+
+def _probe(orbits: Orbits, rule: Rule) -> tuple[Floats, Floats]:
+    """The averages of 1/E_k at T = 0 without a gap, the hardest that the solver will take."""
+    bands = bands_on(orbits, rule)
+    modes = bands.modes(orbits.S[None], orbits.J[None], np.zeros((1, len(orbits.S))))
+    if modes.energies.min() <= 0:
+        q = rule.points[modes.energies.argmin() // len(orbits.site_orbit)]
+        k = 2 * np.pi * np.linalg.pinv(orbits.basis @ orbits.cell.cell) @ q
+        raise ValueError(
+            f"the ferromagnetic state is unstable: the spin wave with wave vector {describe(k)} "
+            f"has the energy {modes.energies.min():.4g}, which must be above 0"
+        )
+    occupation = 1 / modes.energies
+    return occupation[0] @ modes.shares[0], bands.correlations(modes, occupation)[0]
+
+
+def box_bands(model: Model, cells: tuple[int, int, int], gapless: bool) -> Bands:
+    """Return the spin waves of a periodic box, without the Goldstone mode if it has no gap."""
+    orbits = reduce(model, cells)
+    n = len(orbits.site_orbit)
+    copies = len(model.S) // n
+    spins = float(np.prod(cells, dtype=float)) * len(model.S)
+    require_memory(spins * (150 + 100 * n + 8 * len(orbits.offsets) / n**2), f"cells = {cells}")
+    if gapless and spins == 1:
+        raise ValueError(f"cells = {cells} holds one spin and so no spin wave: take a larger box")
+
+    # The model's cell is `copies` primitive cells, so each of its wave vectors unfolds to as many.
+    supercell = np.round(model.cell @ np.linalg.inv(orbits.cell.cell)).astype(np.int64)
+    folds = np.diag(triangular_basis(supercell.T))
+    mesh = np.indices(np.array(cells) * folds).reshape(3, -1).T / cells
+    period = lcm(*cells) * copies
+    q = np.round(period * mesh @ np.linalg.inv(supercell).T @ orbits.basis.T).astype(np.int64)
+    place = period ** np.arange(orbits.dimension)
+    name = np.full(len(q), np.iinfo(np.int64).max)
+    for rotation in orbits.rotations:
+        name = np.minimum(name, q @ rotation.T % period @ place)
+    name, first, repeats = np.unique(name, return_index=True, return_counts=True)
+    return bands_on(
+        orbits, Rule(q[first] % period / period, repeats / len(q), gapless & (name == 0))
+    )
