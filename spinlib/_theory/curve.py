@@ -102,7 +102,7 @@ class Curve:
 
         A temperature below the curve's start gets the first state.
         """
-        previous = np.full(len(log_kT), np.inf)
+        previous, found = np.full((2, len(log_kT)), np.inf)
         tolerance = 10 * self.equations.tolerance
         for _ in range(_MOST_ROUNDS):
             p, _, heights = self.known
@@ -110,8 +110,11 @@ class Curve:
             left = np.maximum(right - 1, 0)
             miss = heights[right] - log_kT
             unsolved = (miss > tolerance) & (p[right] - p[left] > 1e-14 * (1 + np.abs(p[right])))
+            # The first match stands: later states could be as close to Tc without having m = 0.
+            unsolved &= np.isinf(found)
+            found = np.where(np.isinf(found) & ~unsolved, p[right], found)
             if not unsolved.any():
-                return self.known.take(right)
+                return self.known.take(np.searchsorted(p, found))
             miss = np.minimum(miss, log_kT - heights[left])
             trial = (p[left] + p[right]) / 2
             if len(p) >= 4:

@@ -75,7 +75,7 @@ def solve(
     scale = equations.orbits.scale
     if kT.max() > _RANGE * scale:
         raise ValueError(f"kT = {kT.max():g} must be at most {_RANGE * scale:g}")
-    orders = field.any() or _orders(equations, cells)
+    orders = bool(field.any()) or _orders(equations, cells)
 
     distinct, index = np.unique(kT, return_inverse=True)
     log_kT = np.log(np.maximum(distinct, scale / _RANGE))

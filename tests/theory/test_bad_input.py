@@ -1,0 +1,50 @@
+import numpy as np
+import pytest
+from magnets import square, unequal_pair
+
+import spinlib as sl
+
+BCC = sl.ferromagnet("bcc", 1.3, S=1.5)
+TWO_MAGNETS = sl.ferromagnet("bcc", [0, 1]).replace(S=[1, 2])
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ({"kT": np.nan}, "kT = nan"),
+        ({"kT": [1, -2]}, "kT = -2.0 must be 0 or above"),
+        ({"kT": "300"}, "kT = '300'"),
+        ({"kT": []}, "kT is empty"),
+        ({"kT": 1e200}, "kT = 1e.200"),
+        ({"h": (1, 2)}, "3-vector"),
+        ({"h": np.inf}, "h = inf"),
+        ({"method": "rpa"}, "unknown method 'rpa'.*'qgf', 'cgf', 'csd', 'mft', 'qmft'"),
+        ({"decoupling": "tyablikov"}, "'tyablikov'.*'rpa', 'callen'"),
+        ({"decoupling": lambda m: 1.0}, "finite limit"),
+        ({"decoupling": lambda m: np.nan}, "must be finite"),
+        ({"anisotropy": "exact"}, "'exact'.*'undecoupled'"),
+        ({"cells": (4, 4)}, r"cells = \(4, 4\)"),
+        ({"cells": (10**5,) * 3}, "GB of memory"),
+        ({"model": "bcc"}, "must be a Model"),
+        ({"model": BCC.replace(S=1.2)}, "S = 1.2 must be a multiple of 1/2"),
+        ({"model": BCC.replace(K=-0.1)}, "K = -0.1 is an easy plane"),
+        ({"model": sl.ferromagnet("sc", -1)}, r"unstable.*k = \(-?3.142, -?3.142, -?3.142\)"),
+        ({"model": sl.ferromagnet("sc", [1, -0.26])}, "unstable.*wave vector"),
+        ({"model": sl.ferromagnet("bcc", [1, -0.67])}, "unstable.*wave vector"),
+        ({"model": unequal_pair(K=0.1), "h": (0.1, 0, 0)}, "across the easy axis"),
+        ({"model": TWO_MAGNETS}, "independent"),
+        ({"model": square(K=1e-30)}, "too small to resolve"),
+    ],
+)
+def test_solve_names_what_is_wrong(arguments, message):
+    with pytest.raises(ValueError, match=message):
+        sl.solve(**{"model": BCC, "kT": 1.0} | arguments)
+
+
+def test_names_ignore_letter_case():
+    assert sl.solve(BCC, 3.0, 0, "CGF", "RPA").m == sl.solve(BCC, 3.0, 0, "cgf", "rpa").m
+
+
+def test_classical_spins_have_any_length():
+    ratio = sl.curie_temperature(BCC.replace(S=1.2), "cgf") / sl.curie_temperature(BCC, "cgf")
+    assert ratio == pytest.approx((1.2 / 1.5) ** 2)
