@@ -1,0 +1,83 @@
+"""A whole magnetization curve by quantum Green's functions, against plain iteration on a mesh."""
+
+import time
+from collections.abc import Iterator
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
+
+import numpy as np
+from scipy.special import elliprf
+
+import spinlib as sl
+
+from .measure import Row
+
+J, K, S = 1.0, 5.4e-24 / 1.44e-21, 2.5  # the iron of Bastardis et al., in units of J
+ACCURACY = 1e-6
+
+
+def iterate(kT: np.ndarray, gamma: np.ndarray, weight: np.ndarray, tolerance: float) -> np.ndarray:
+    """Return m by fixed-point iteration, starting each temperature from the one before."""
+    sigma, Q, K_eff = S, 1.0, K * (1 - 0.5 / S)
+    distance, weighted_gamma = 1 - gamma, weight * gamma
+    curve = []
+    for beta in 1 / kT:
+        change = np.inf
+        while change > tolerance:
+            exponent = beta * sigma * 8 * J * Q * distance + beta * sigma * 2 * K_eff
+            with np.errstate(over="ignore"):
+                n = 1 / np.expm1(exponent)
+            Omega = weight @ n
+            ratio = (Omega / (1 + Omega)) ** (2 * S + 1)
+            new = (S - Omega + (S + 1 + Omega) * ratio) / (1 - ratio)
+            change, sigma = abs(new - sigma) / S, new
+            Q = 1 + sigma / S**2 * (weighted_gamma @ n)
+            K_eff = K * (1 - (1 + 2 * Omega) * sigma / (2 * S**2))
+        curve.append(sigma / S)
+    return np.array(curve)
+
+
+def mesh(points: int) -> tuple[np.ndarray, np.ndarray]:
+    """Return gamma_k of bcc and equal weights, at the midpoints of a uniform mesh on the zone."""
+    k = 2 * np.pi * (np.indices((points,) * 3).reshape(3, -1) + 0.5) / points
+    gamma = (np.cos(k).sum(axis=0) + np.cos(k.sum(axis=0))) / 4
+    return gamma, np.full(gamma.size, 1 / gamma.size)
+
+
+def exact_density() -> tuple[np.ndarray, np.ndarray]:
+    """Return gamma and weights from the closed-form density of states of bcc (a tanh-sinh rule)."""
+    t, step = np.linspace(-3, 3, 601, retstep=True)
+    gamma = 1 / (1 + np.exp(-np.pi * np.sinh(t)))
+    elliptic = 2 / np.pi * elliprf(0, 0.5 - 0.5j * np.sqrt(1 / gamma**2 - 1), 1)
+    weight = step * np.cosh(t) * (1 - gamma) * (elliptic**2).imag
+    return np.concatenate([gamma, -gamma]), np.concatenate([weight, weight])
+
+
+def first_curve(kT: np.ndarray) -> tuple[float, np.ndarray]:
+    """Return the time and result of building the model and solving it."""
+    start = time.process_time()
+    m = sl.solve(sl.ferromagnet("bcc", J=J, K=K, S=S), kT, method="qgf", decoupling="callen").m
+    return time.process_time() - start, m
+
+
+def rows() -> Iterator[Row]:
+    kT = np.linspace(0.005, 0.995, 200) * sl.curie_temperature(sl.ferromagnet("bcc", J=J, K=K, S=S))
+    # A new process for each call, so that no cache is warm.
+    with ProcessPoolExecutor(1, get_context("spawn"), max_tasks_per_child=1) as pool:
+        ours, m = min(pool.map(first_curve, [kT] * 3), key=lambda result: result[0])
+
+    start = time.process_time()
+    plain = iterate(kT, *mesh(64), ACCURACY)
+    theirs = time.process_time() - start
+
+    exact = iterate(kT, *exact_density(), 1e-13)
+    error, plain_error = np.abs(m - exact).max(), np.abs(plain - exact).max()
+    assert error < ACCURACY, f"the curve is wrong by {error:g}"
+    assert plain_error < 0.05, f"the baseline solves another problem: it is off by {plain_error:g}"
+    yield Row(
+        "QGF Callen curve, 200 temperatures",
+        f"{ours * 1e3:.0f} ms, error {error:.0e}",
+        f"NumPy on a 64³ mesh: {theirs:.1f} s, error {plain_error:.0e}",
+        theirs / ours,
+        100,
+    )
