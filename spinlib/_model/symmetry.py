@@ -27,6 +27,14 @@ class Operation(NamedTuple):
     sites: Ints  # the image of each site
     bonds: Ints  # the image of each bond
 
+    def then(self, other: "Operation") -> "Operation":
+        return Operation(
+            self.rotation @ other.rotation,
+            self.translation @ other.rotation + other.translation,
+            other.sites[self.sites],
+            other.bonds[self.bonds],
+        )
+
 
 class Primitive(NamedTuple):
     """The smallest cell that repeats to the model, and where its sites and bonds went."""
@@ -77,7 +85,20 @@ def point_group(model: Model) -> list[Operation]:
     a, b, c = (index.ravel() for index in np.meshgrid(a, b, c))
     kept = fits[a, b, 0, 1] & fits[a, c, 0, 2] & fits[b, c, 1, 2]
     rotations = steps[np.column_stack([a, b, c])[kept]]
-    return [op for rotation in rotations if (op := next(_operations(model, rotation), None))]
+    same = np.eye(3, dtype=np.int64), np.zeros(3), np.arange(len(model.S)), np.arange(len(model.J))
+    group = {same[0].tobytes(): Operation(*same)}
+    generators = []
+    for rotation in rotations:
+        if rotation.tobytes() in group or not (found := next(_operations(model, rotation), None)):
+            continue
+        generators.append(found)
+        members = list(group.values())
+        for member in members:  # a product of symmetries is one, and cheaper than a search
+            for generator in generators:
+                if (key := (member.rotation @ generator.rotation).tobytes()) not in group:
+                    group[key] = member.then(generator)
+                    members.append(group[key])
+    return list(group.values())
 
 
 def _operations(model: Model, rotation: Ints) -> Iterator[Operation]:

@@ -13,7 +13,7 @@ from .._checks import Floats, Ints
 from .bands import Bands, Modes
 from .decoupling import Decoupling, rpa
 from .fixed_point import fixed_point
-from .methods import Method, bose
+from .methods import FROZEN, Method, bose
 from .orbits import Orbits
 
 _BATCH_ELEMENTS = 1.5e5  # keeps a batch's arrays in the processor's cache
@@ -161,7 +161,7 @@ def _fill_bose(
         flat_band = total / (shares / energies).sum(axis=1) / np.log1p(total / wanted)
         log_kT = np.where(np.isnan(log_kT), np.log(flat_band), log_kT)
     for _ in range(200):
-        x = energies * np.exp(-log_kT)[:, None]
+        x = np.minimum(energies * np.exp(-log_kT)[:, None], FROZEN)
         n = bose(x)
         slope = n * x * (n + 1)  # dn / d ln kT
         held = np.einsum("bm,bm->b", shares, n)

@@ -9,7 +9,6 @@ from .._checks import Floats, Ints, finite
 from .._model import Model
 from .._table import Tabular
 from .states import States
-from .zone import digits
 
 #: A float where kT was one number, and otherwise an array whose leading axes are kT's.
 Values = Any
@@ -137,7 +136,7 @@ class Equilibrium(Tabular):
     @property
     def accuracy(self) -> float:
         """The relative error to which zone averages were converged: not the theory's own error."""
-        return 10 ** -digits(self._states.orbits)
+        return float(10**-self._states.orbits.digits)
 
     def dispersion(self, k: ArrayLike) -> Values:
         """Return the energy of the lowest branch, in the zone of the primitive cell.

@@ -7,12 +7,14 @@ import numpy as np
 
 from .._checks import Floats
 
+#: E/kT beyond which the exponential would overflow.
+FROZEN = 700.0
 _SMALLEST_RHO = 1e-300  # stands in for rho = 0, where m = 1 exactly
 
 
 def bose(x: Floats) -> Floats:
     """Return 1/(exp(x) - 1) for x > 0, without overflow."""
-    return 1 / np.expm1(np.minimum(x, 700.0))
+    return 1 / np.expm1(np.minimum(x, FROZEN))
 
 
 def _small_langevin(x: Floats) -> Floats:

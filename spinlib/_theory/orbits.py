@@ -30,11 +30,14 @@ class Orbits:
     basis : (d, 3) the lattice that the bonds span, in the lattice vectors of `cell`
     offsets : (bonds, d) each bond's offset in that lattice
     rotations : (operations, d, d) the matrices that turn q into an equivalent one
+    digits : those to which zone averages are taken
     scale : a typical spin-wave energy at T = 0
     metric : (d, d) the lowest branch is q.metric.q near q = 0
     """
 
-    def __init__(self, model: Model, cells: tuple[int, int, int] | None) -> None:
+    def __init__(
+        self, model: Model, cells: tuple[int, int, int] | None, accuracy: float | None
+    ) -> None:
         self.cell, self.site_of, self.bond_of = primitive(model)
         cell, n = self.cell, len(self.cell.S)
         if n > _MOST_SITES:
@@ -59,10 +62,17 @@ class Orbits:
         self.J, self.ends = cell.J[bonds], self.site_orbit[cell.bonds[bonds, :2]].T
         exchange = np.abs(cell.J) @ cell.S[cell.bonds[:, 1]] / n
         self.scale = float(exchange or np.abs(cell.K * cell.S).max() or 1.0)
+        self.digits = self._affordable_digits() if accuracy is None else -np.log10(accuracy)
 
         rotations = np.array([sign * op.rotation for op in group for sign in (1, -1)])
         self._choose_basis(triangular_basis(loops), rotations)
         self.offsets = np.round(loops @ np.linalg.pinv(self.basis)).astype(np.int64)
+
+    def _affordable_digits(self) -> float:
+        """Fewer where each wave vector costs more."""
+        cost = len(self.site_orbit) ** 3 * max(len(self.J), 1)
+        spare = 2 * (3 - self.dimension)
+        return float(np.floor(np.clip(11 - 3 * np.log10(cost) + spare, 4 + spare, 11)))
 
     def _choose_basis(self, basis: Ints, rotations: Ints) -> None:
         """Shape the zone so that the dip at q = 0 is round, and keep the most symmetry."""

@@ -50,8 +50,8 @@ def graded(first: int, last: int, order: int) -> tuple[Floats, Floats]:
     return t.ravel(), (t * w * np.log(GRADING)).ravel()
 
 
-def pyramids(metric: Floats, rotations: Ints, order: int, radial: tuple[Floats, Floats]) -> Rule:
-    """Combine a radial rule with `order` points along each edge of a face.
+def surface(metric: Floats, rotations: Ints, order: int) -> tuple[Floats, Floats]:
+    """Nodes and weights on the faces of the cube, with `order` points along each edge.
 
     Points that one of the `rotations` makes equivalent are merged.
     """
@@ -68,7 +68,8 @@ def pyramids(metric: Floats, rotations: Ints, order: int, radial: tuple[Floats, 
                 u, w = width * np.sinh(s), width * np.cosh(s) * w
             nodes.append(u)
             area = np.outer(area, w).ravel()
-        directions.append(np.stack(np.meshgrid(*nodes, indexing="ij"), axis=-1).reshape(-1, d))
+        grid = np.indices([len(u) for u in nodes]).reshape(d, -1)
+        directions.append(np.column_stack([u[at] for u, at in zip(nodes, grid, strict=True)]))
         areas.append(area)
     faces = np.concatenate(directions)
     images = rotations @ faces.T
@@ -76,9 +77,14 @@ def pyramids(metric: Floats, rotations: Ints, order: int, radial: tuple[Floats, 
     name = np.round(chosen @ _GENERIC[:d], 11) + 1j * np.round(chosen @ _GENERIC[:d][::-1], 11)
     _, first, same = np.unique(name, return_index=True, return_inverse=True)
     area = np.bincount(same, np.concatenate(areas)) * 2 / 2**d  # opposite faces are equivalent
+    return faces[first], area
 
-    t, w = radial
-    points = (t[:, None, None] * faces[first] / 2).reshape(-1, d)
+
+def pyramids(faces: tuple[Floats, Floats], radial: tuple[Floats, Floats]) -> Rule:
+    """Combine a rule on the faces with a radial one."""
+    (u, area), (t, w) = faces, radial
+    d = u.shape[1]
+    points = (t[:, None, None] * u / 2).reshape(-1, d)
     return Rule(points, np.outer(w * t ** (d - 1), area).ravel(), np.zeros(len(points), bool))
 
 

@@ -32,6 +32,7 @@ def solve(
     *,
     anisotropy: str = "anderson-callen",
     cells: tuple[int, int, int] | None = None,
+    accuracy: float | None = None,
 ) -> Equilibrium:
     r"""Solve for the magnetization and the spin waves, self-consistently.
 
@@ -56,7 +57,7 @@ def solve(
         needs one site per primitive cell.
     method : {"qgf", "cgf", "csd", "mft", "qmft"}
         Quantum or classical Green's functions, the classical spectral density method, or
-        classical or quantum mean-field theory. Mean-field theory ignores the next three options.
+        classical or quantum mean-field theory. Mean-field theory ignores the options below.
     decoupling : {"callen", "rpa", "copeland-gersch", "swendsen", "swendsen-printed"} or callable
         The exchange decoupling, or your own function a(m) of one float.
     anisotropy : {"anderson-callen", "undecoupled"}
@@ -64,6 +65,9 @@ def solve(
     cells : three int, optional
         Sum over the wave vectors of a periodic box of this many cells, in place of the infinite
         lattice. The Goldstone mode is left out if it has no gap.
+    accuracy : float, optional
+        The relative error, 1e-11 to 1e-3, to which zone averages are converged. The default
+        runs from 1e-11 for one site and one shell to 1e-4 for a large cell.
 
     Returns
     -------
@@ -71,7 +75,7 @@ def solve(
         Where the equations have several solutions, the one that continues from T = 0.
     """
     kT, field = _checks.temperatures(kT), _checks.field(h)
-    equations = _equations(model, field, method, decoupling, anisotropy, cells)
+    equations = _equations(model, field, method, decoupling, anisotropy, cells, accuracy)
     scale = equations.orbits.scale
     if kT.max() > _RANGE * scale:
         raise ValueError(f"kT = {kT.max():g} must be at most {_RANGE * scale:g}")
@@ -101,13 +105,14 @@ def curie_temperature(
     *,
     anisotropy: str = "anderson-callen",
     cells: tuple[int, int, int] | None = None,
+    accuracy: float | None = None,
 ) -> float:
     r"""Return :math:`k_B T_c` in the unit of J: the limit :math:`m \to 0` of `solve` at h = 0.
 
     It is 0.0 where nothing orders: for a chain or a cluster by any method, and in two dimensions
     without a gap by any but mean-field theory. The arguments are those of `solve`.
     """
-    equations = _equations(model, np.zeros(3), method, decoupling, anisotropy, cells)
+    equations = _equations(model, np.zeros(3), method, decoupling, anisotropy, cells, accuracy)
     if not _orders(equations, cells):
         return 0.0
     curve = Curve(equations)
@@ -129,6 +134,7 @@ def _equations(
     decoupling_name: str | Callable[[float], float],
     anisotropy: str,
     cells: tuple[int, int, int] | None,
+    accuracy: float | None,
 ) -> Equations:
     require_model(model)
     method = METHODS[_checks.choice("method", method_name, METHODS)]
@@ -137,7 +143,12 @@ def _equations(
     cells = None if cells is None else _checks.box(cells)
     if method.quantum:
         _checks.quantum_spins(model.S)
-    orbits = zone.reduce(model, cells)
+    if (
+        accuracy is not None
+        and not 1e-11 <= (accuracy := _checks.positive("accuracy", accuracy)) <= 1e-3
+    ):
+        raise ValueError(f"accuracy = {accuracy:g} must be between 1e-11 and 1e-3")
+    orbits = zone.reduce(model, cells, accuracy)
     scale = orbits.scale
 
     anderson_callen = anisotropy == "anderson-callen" and not method.mean_field
@@ -172,7 +183,7 @@ def _equations(
             )
         panels = zone.panels_for(orbits, gap)
         bands = zone.lattice_bands(orbits, panels, decoupling is rpa)
-    tolerance = 1e-13 if method.mean_field else max(10 ** -(zone.digits(orbits) + 4.3), 1e-13)
+    tolerance = 1e-13 if method.mean_field else max(10 ** -(orbits.digits + 4.3), 1e-13)
     in_plane = np.array([[h_x, h_z]])
     return Equations(orbits, bands, method, decoupling, anderson_callen, K, in_plane, tolerance)
 

@@ -1,7 +1,7 @@
 """The wave vectors that a model's averages run over: its Brillouin zone, or a finite box."""
 
 from collections.abc import Callable
-from functools import lru_cache
+from functools import cache, lru_cache, partial
 from math import lcm
 
 import numpy as np
@@ -13,7 +13,7 @@ from .._model.lattice import triangular_basis
 from .._model.stability import describe
 from .bands import Bands, OneBand, bands_on
 from .orbits import Orbits, keeps_cube
-from .quadrature import GRADING, Rule, gauss, graded, join, pyramids
+from .quadrature import GRADING, Rule, gauss, graded, join, pyramids, surface
 
 #: Gaps below this fraction of the exchange energy are not told apart from zero.
 RESOLVED_GAP = 1e-20
@@ -22,27 +22,22 @@ _ORDERS = (4, 5, 6, 8, 10, 12, 15, 18, 22, 27, 33, 40, 50, 62, 78, 100, 130)
 _MOST_ELEMENTS = 4e7
 
 
-def digits(orbits: Orbits) -> float:
-    """The digits to which zone averages are taken: fewer where each wave vector costs more."""
-    cost = len(orbits.site_orbit) ** 3 * max(len(orbits.J), 1)
-    spare = 2 * (3 - orbits.dimension)
-    return float(np.clip(11 - 3 * np.log10(cost) + spare, 3.7 + spare, 11))
-
-
 def panels_for(orbits: Orbits, gap: float) -> int:
     """How many radial panels it takes to resolve the dip at k = 0."""
-    if len(orbits.site_orbit) == 1 or (orbits.dimension < 3 and gap == 0):
+    if orbits.dimension < 3 and gap == 0:
         return _DEEPEST_PANEL
-    smallest = 10 ** -digits(orbits) * 10 if orbits.dimension == 3 else 0.01
+    smallest = 10 ** (1 - orbits.digits) if orbits.dimension == 3 else 0.01
     if gap > 0:
         smallest = min(smallest, 0.03 * np.sqrt(gap / orbits.scale))
     return int(np.clip(np.ceil(-np.log(smallest) / np.log(GRADING)), 4, _DEEPEST_PANEL))
 
 
 @lru_cache(maxsize=8)
-def reduce(model: Model, cells: tuple[int, int, int] | None) -> Orbits:
+def reduce(
+    model: Model, cells: tuple[int, int, int] | None, accuracy: float | None = None
+) -> Orbits:
     """Return the model sorted by symmetry."""
-    return Orbits(model, cells)
+    return Orbits(model, cells, accuracy)
 
 
 @lru_cache(maxsize=8)
@@ -56,14 +51,15 @@ def lattice_bands(orbits: Orbits, panels: int, rigid: bool) -> Bands:
 
 @lru_cache(maxsize=8)
 def _zone_rule(orbits: Orbits, panels: int) -> Rule:
-    d, wanted = orbits.dimension, digits(orbits)
+    d, wanted = orbits.dimension, orbits.digits
     centre = Rule(np.zeros((1, d)), np.array([GRADING ** (-panels * d)]), np.zeros(1, bool))
     if d == 0:
         return centre
     rotations = np.unique(orbits.rotations[keeps_cube(orbits.rotations)], axis=0)
+    faces = cache(partial(surface, orbits.metric, rotations))
 
     def shell(order: int, radial: tuple[Floats, Floats]) -> Rule:
-        return pyramids(orbits.metric, rotations, order, radial)
+        return pyramids(faces(order), radial)
 
     # Bose's function has poles close to the real axis, which the classical probe does not see.
     along = int(np.ceil(wanted + 0.3))
