@@ -1,0 +1,90 @@
+"""Models from the files of TB2J, UppASD and VAMPIRE.
+
+Each format is a module with ``recognises(lines)`` and ``parse(lines, options, notes)``. The second
+returns a `Draft`, which `build` checks and converts in the same way for all of them.
+"""
+
+import os
+import warnings
+from pathlib import Path
+
+from numpy.typing import ArrayLike
+
+from .._checks import choice, positive
+from .._model import Model
+from . import tb2j, uppasd, vampire
+from .draft import Notes, Options, build
+from .text import load
+
+__all__ = ["read"]
+
+_FORMATS = (tb2j, uppasd, vampire)
+
+
+def read(
+    path: str | os.PathLike[str],
+    *,
+    S: ArrayLike | None = None,
+    K: ArrayLike | None = None,
+    length_scale: float | None = None,
+    mat: str | os.PathLike[str] | None = None,
+    pairs: str | None = None,
+) -> Model:
+    r"""Read a ferromagnet from the files of TB2J, UppASD or VAMPIRE, in meV and angstrom.
+
+    The files give energies for unit vectors. The model's J is the energy of a bond divided by
+    :math:`S_i S_j`, and its K is divided by :math:`S_i^2`, so classical results do not depend on S.
+    Whatever was assumed or left out is in ``model.notes``, and a term that was left out also gives
+    a ``UserWarning``. :doc:`/book/formats` has the details and the size limits.
+
+    Parameters
+    ----------
+    path : str or path
+        TB2J's exchange.out, UppASD's inpsd.dat, or VAMPIRE's .ucf or the ``input`` that names it.
+        The format is told from the content.
+    S : float or (n,) array_like, optional
+        The spin of each site: by default the multiple of 1/2 nearest to half its moment. The
+        moment stays the file's, so a quantum spin has g = moment/S.
+    K : float or (n,) array_like, optional
+        The anisotropy energy of one atom in meV, in place of the file's: the energy
+        :math:`-K e_z^2` of a **unit vector**, whatever S is. ``model.K`` is then :math:`K/S^2`.
+    length_scale : float, optional
+        The unit in which the file gives its cell, in angstrom. It replaces UppASD's ``alat``.
+    mat : str or path, optional
+        VAMPIRE's material file, if it is not the one found beside the .ucf.
+    pairs : {"once", "twice"}, optional
+        How the file's J are to be summed, if not as its program does: VAMPIRE counts each pair
+        once, TB2J and UppASD twice.
+
+    Raises
+    ------
+    ValueError
+        With file, line and cause, for a faulty file, a random alloy, antiparallel moments or an
+        unstable ferromagnet.
+    """
+    options = Options(
+        S,
+        K,
+        None if length_scale is None else positive("length_scale", length_scale),
+        None if mat is None else _as_path("mat", mat),
+        None if pairs is None else choice("pairs", pairs, ("once", "twice")),
+    )
+    lines = load(_as_path("path", path))
+    form = next((form for form in _FORMATS if form.recognises(lines)), None)
+    if form is None:
+        raise lines[0].error(
+            "not the start of a TB2J exchange.out, an UppASD inpsd.dat or a VAMPIRE .ucf"
+        )
+    if mat is not None and form is not vampire:
+        raise ValueError(f"mat = {str(mat)!r} goes with a VAMPIRE .ucf, which {path} is not")
+    notes = Notes()
+    model = build(form.parse(lines, options, notes), options, notes)
+    for message in notes.warnings:
+        warnings.warn(message, stacklevel=2)
+    return model
+
+
+def _as_path(name: str, value: object) -> Path:
+    if not isinstance(value, str | os.PathLike):
+        raise ValueError(f"{name} = {value!r} must be the name of a file")
+    return Path(value).expanduser()

@@ -1,0 +1,160 @@
+"""Text files as people save them: decoding, numbered lines, and the numbers on a line."""
+
+import codecs
+import re
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from .._checks import Floats
+
+MOST_BYTES = 100_000_000
+MOST_LINES = 3_000_000
+_LARGEST = {"f": 1e30, "i": 1e9}  # far beyond any real value, and safe to multiply
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+# What word processors, DOS editors and joined files leave behind.
+_DEBRIS = str.maketrans({"\u2212": "-", "\ufeff": None, "\u200b": None, "\x1a": None})
+_NUMBER = re.compile(r"[+-]?(\d+(\.\d*)?|\.\d+)([ed][+-]?\d+)?", re.ASCII | re.IGNORECASE)
+_DECIMAL_COMMA = re.compile(r"[+-]?\d*,\d+([ed][+-]?\d+)?,?", re.ASCII | re.IGNORECASE)
+
+
+class MissingFile(ValueError, FileNotFoundError):
+    """Bad input like any other, which callers may also catch as a missing file."""
+
+
+class Line(NamedTuple):
+    """One line of a file, without the white space at its ends."""
+
+    path: Path
+    number: int
+    text: str
+
+    def __str__(self) -> str:
+        return f"{self.path}, line {self.number}"
+
+    def error(self, cause: str) -> ValueError:
+        """Return an error that names this line."""
+        return ValueError(f"{self}: {cause}")
+
+    def holding(self, text: str) -> "Line":
+        """Return a part of this line, which still knows where it came from."""
+        return self._replace(text=text.strip())
+
+    def split(self) -> tuple[str, "Line"]:
+        """Return the first word, and the rest of the line."""
+        first, rest, *_ = *self.text.split(None, 1), "", ""
+        return first, self.holding(rest)
+
+    def leading(self, most: int) -> list[float]:
+        """Return the numbers with which the line begins, `most` at most."""
+        values: list[float] = []
+        for word in self._words():
+            if not _NUMBER.fullmatch(word):
+                break
+            values.append(float(word.lower().replace("d", "e")))
+            if abs(values[-1]) > _LARGEST["f"]:
+                raise self.error(f"{quoted(word)} is too large a number")
+            if len(values) == most:
+                break
+        return values
+
+    def numbers(self, kinds: str, what: str) -> list[float]:
+        """Return one number for each letter of `kinds`: i for a whole one, f for any."""
+        values = self.leading(len(kinds))
+        if len(values) < len(kinds):
+            raise self.error(f"expected {what}, but found {quoted(self.text)}")
+        for kind, value in zip(kinds, values, strict=True):
+            if kind == "i" and not (value.is_integer() and abs(value) <= _LARGEST["i"]):
+                raise self.error(f"expected {what}, but found {value:g} for a whole number")
+        return values
+
+    def _words(self) -> Iterator[str]:
+        """Split at blanks and, as Fortran does, at commas. A comment may touch the last word."""
+        for word in re.split("[#!%]", self.text, maxsplit=1)[0].split():
+            if "," not in word:
+                yield word
+            elif _DECIMAL_COMMA.fullmatch(word) and not word.startswith(","):
+                raise self.error(f"{quoted(word)} has a decimal comma: write a decimal point")
+            else:
+                yield from filter(None, word.split(","))
+
+
+def quoted(text: str) -> str:
+    """Quote a piece of a file, short enough for a one-line message."""
+    text = " ".join(text[:200].split())
+    return repr(text if len(text) <= 60 else text[:57] + "...") if text else "nothing"
+
+
+def table(lines: Sequence[Line], kinds: str, what: str) -> Floats:
+    """Return the numbers with which each line begins, one row a line."""
+    return np.array([line.numbers(kinds, what) for line in lines]).reshape(len(lines), len(kinds))
+
+
+def load(path: Path) -> list[Line]:
+    """Return the lines of a file that are not blank."""
+    try:
+        if not path.exists():
+            raise MissingFile(f"{path}: there is no such file")
+        if not path.is_file():
+            raise ValueError(f"{path}: not a file; name an exchange.out, an inpsd.dat or a .ucf")
+        if (size := path.stat().st_size) > MOST_BYTES:
+            raise ValueError(f"{path}: {size:,} bytes is over the limit of {MOST_BYTES:,}")
+        text = _decode(path.read_bytes())
+    except MissingFile:
+        raise
+    except OSError as error:
+        raise ValueError(f"{path}: {error.strerror}") from None
+    if "\0" in text:
+        raise ValueError(f"{path}: not a text file (unpack it, if it is compressed)")
+    text = text.translate(_DEBRIS).replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    if text.count("\n") > MOST_LINES:
+        raise ValueError(f"{path}: more lines than the limit of {MOST_LINES:,}")
+    numbered = enumerate(map(str.strip, text.split("\n")), start=1)
+    lines = [Line(path, number, content) for number, content in numbered if content]
+    if not lines:
+        raise ValueError(f"{path}: the file is empty")
+    return lines
+
+
+def named_file(line: Line) -> Path:
+    """Return the file that a line names, beside the line's own file and in any letter case."""
+    match = re.match(r"""["']([^"']+)["']|([^\s#]+)""", line.text)
+    if not match:
+        raise line.error("expected the name of a file")
+    name = (match[1] or match[2]).replace("\\", "/")
+    if found := beside(line.path, name):
+        return found
+    raise MissingFile(f"{line}: there is no file {quoted(name)}")
+
+
+def beside(path: Path, name: str) -> Path | None:
+    """Find a file by its name relative to the folder of `path`; Windows ignores letter case."""
+    wanted = path.parent / name
+    try:
+        if wanted.is_file():
+            return wanted
+        alike = [p for p in wanted.parent.iterdir() if p.name.lower() == wanted.name.lower()]
+    except OSError:
+        return None
+    return alike[0] if len(alike) == 1 and alike[0].is_file() else None
+
+
+def _decode(raw: bytes) -> str:
+    for mark, encoding in _MARKS:
+        if raw.startswith(mark):
+            return raw.decode(encoding, errors="replace")
+    for encoding, high_bytes in (("utf-16-le", raw[1:64:2]), ("utf-16-be", raw[0:64:2])):
+        if high_bytes.count(0) > 0.75 * len(high_bytes):
+            return raw.decode(encoding, errors="replace")
+    try:
+        return raw.decode("utf-8")
+    except UnicodeDecodeError:
+        # Only comments and names can differ between the one-byte code pages.
+        return raw.removeprefix(codecs.BOM_UTF8).decode("latin-1")
