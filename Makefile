@@ -4,7 +4,7 @@ READY := .venv/ready
 # Notebooks must start this environment's kernel.
 export PATH := $(CURDIR)/$(BIN):$(PATH)
 
-.PHONY: book test refresh lint bench
+.PHONY: book test refresh lint check-site check-install bench
 
 book: $(READY)
 	$(BIN)/jupyter-book build . --warningiserror --nitpick --keep-going --all
@@ -21,6 +21,13 @@ lint: $(READY)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+# Needs Chromium, and the pages that `make book` built.
+check-site: $(READY)
+	$(BIN)/python book/_tools/check_site.py _build/html/book
+
+check-install: $(READY)
+	$(BIN)/python .ci/check_install.py
 
 bench: $(READY)
 	$(BIN)/pip install --quiet -r benchmarks/requirements.txt

@@ -1,0 +1,53 @@
+format: jb-book
+root: book/index
+parts:
+  - caption: First steps
+    numbered: 1
+    chapters:
+      - file: book/iron
+      - file: book/conventions
+  - caption: The quantum theory
+    numbered: 1
+    chapters:
+      - file: book/lattices
+      - file: book/greens-functions
+      - file: book/decoupling
+      - file: book/spectrum
+      - file: book/callen-brillouin
+      - file: book/oblique-field
+  - caption: Classical spins and limits
+    numbered: 1
+    chapters:
+      - file: book/classical-limit
+      - file: book/spectral-density
+      - file: book/low-temperature
+      - file: book/critical-region
+      - file: book/stiffness
+  - caption: Simulation
+    numbered: 1
+    chapters:
+      - file: book/monte-carlo
+      - file: book/langevin
+      - file: book/theory-against-simulation
+      - file: book/quantum-monte-carlo
+  - caption: Real magnets
+    numbered: 1
+    chapters:
+      - file: book/europium
+      - file: book/micromagnetics
+      - file: book/films
+      - file: book/which-method
+  - caption: The library
+    chapters:
+      - file: book/api
+      - file: book/solver
+      - file: book/formats
+      - file: book/command-line
+      - file: book/large-jobs
+      - file: book/performance
+      - file: book/contributing
+  - caption: Appendices
+    chapters:
+      - file: book/differences
+      - file: book/symbols
+      - file: book/bibliography

@@ -1,0 +1,86 @@
+"""Open every built page in headless Chromium, offline, and list what a reader would find broken."""
+
+import shutil
+import sys
+from functools import cache
+from html.parser import HTMLParser
+from pathlib import Path
+from urllib.parse import unquote, urlsplit
+
+from playwright.sync_api import Browser, sync_playwright
+
+PHONE = {"width": 375, "height": 800}
+
+# Runs in the page once MathJax has finished, with everything unfolded.
+INSPECT = r"""async () => {
+  document.querySelectorAll("details").forEach(fold => fold.open = true);
+  if (window.MathJax?.startup) await MathJax.startup.promise;
+  const problems = [];
+  const report = (what, selector, wrong = () => true) => {
+    for (const node of document.querySelectorAll(selector))
+      if (wrong(node)) problems.push(`${what}: ${(node.src || node.textContent).slice(0, 100)}`);
+  };
+  report("failed TeX", "mjx-merror, mjx-mtext[style*='red']");
+  report("raw TeX", ".math", node => !node.querySelector("mjx-container"));
+  report("broken image", "img", image => !image.complete || !image.naturalWidth);
+  report("image without alt text", "article img", image => !image.alt || /\.png$/.test(image.alt));
+  report("error or warning output", ".output.stderr, .output.traceback, .system-message");
+
+  const prose = (document.querySelector("article") || document.body).cloneNode(true);
+  prose.querySelectorAll("pre, code, script, mjx-container, .math").forEach(node => node.remove());
+  for (const [text] of prose.textContent.matchAll(/.{0,20}(\$|\\[a-zA-Z(\[]|\{[a-z:]+\}).{0,20}/g))
+    problems.push(`raw TeX or markup: ${text}`);
+
+  const page = document.documentElement;
+  if (page.scrollWidth > page.clientWidth)
+    problems.push(`scrolls sideways: ${page.scrollWidth} px in a window of ${page.clientWidth}`);
+  return [problems, [...document.querySelectorAll("a[href]")].map(link => link.href)];
+}"""
+
+
+@cache
+def anchors(path: Path) -> set[str]:
+    """Return the fragments that a link to this page may name."""
+    found = {""}
+    parser = HTMLParser()
+    parser.handle_starttag = lambda tag, attrs: found.add(dict(attrs).get("id") or "")
+    parser.feed(path.read_text(encoding="utf-8"))
+    return found
+
+
+def is_broken(link: str) -> bool:
+    """Whether a link within the site leads nowhere."""
+    url = urlsplit(link)
+    path = Path(unquote(url.path))
+    if url.scheme != "file":
+        return False
+    return not path.exists() or (
+        path.suffix == ".html" and unquote(url.fragment) not in anchors(path)
+    )
+
+
+def problems_of(browser: Browser, path: Path) -> list[str]:
+    """Return what is wrong with one page."""
+    page = browser.new_page(viewport=PHONE, offline=True)
+    missing: list[str] = []
+    page.on("requestfailed", lambda request: missing.append(f"cannot load: {request.url}"))
+    page.goto(path.resolve().as_uri())
+    problems, links = page.evaluate(INSPECT)
+    page.close()
+    return problems + missing + [f"broken link: {link}" for link in set(links) if is_broken(link)]
+
+
+def main(folder: Path) -> int:
+    """Check each page in a folder, and return the exit status."""
+    pages, chromium = sorted(folder.glob("*.html")), shutil.which("chromium")
+    if not pages or not chromium:
+        sys.exit(f"this check needs the command chromium, and built pages in {folder}")
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=chromium)
+        lines = [f"{path.name}: {text}" for path in pages for text in problems_of(browser, path)]
+    print(*lines, f"{len(pages)} pages, {len(lines)} problems", sep="\n")
+    return int(bool(lines))
+
+
+if __name__ == "__main__":
+    sys.exit(main(Path(sys.argv[1])))
