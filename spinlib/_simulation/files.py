@@ -1,0 +1,94 @@
+"""The container of saved runs and checkpoints: a NumPy archive with a JSON header."""
+
+import json
+import os
+import secrets
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import IO, Any
+from zipfile import ZipFile
+
+import numpy as np
+
+FileName = str | os.PathLike[str]
+VERSION = 1
+
+
+def file_path(name: str, value: FileName) -> Path:
+    """Return the path that an argument names."""
+    if not isinstance(value, str | os.PathLike) or not os.fspath(value):
+        raise ValueError(f"{name} = {value!r} must be the name of a file")
+    path = Path(value).expanduser()
+    if path.is_dir():
+        raise ValueError(f"{name} = '{path}' is a directory: give the name of a file")
+    return path
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[IO[bytes]]:
+    """Open a file that takes the place of `path` only once it is whole and on the disk."""
+    if path.exists() and not path.is_file():  # a pipe or a device must not be renamed over
+        with path.open("wb") as file:
+            yield file
+        return
+    target = path.resolve()
+    partial = target.with_name(f".{target.name}.{secrets.token_hex(4)}.partial")
+    try:
+        with partial.open("xb") as file:
+            yield file
+            file.flush()
+            os.fsync(file.fileno())
+        partial.replace(target)
+    except OSError as error:
+        raise ValueError(f"cannot write '{path}': {error.strerror}") from error
+    finally:
+        if partial.exists():
+            partial.unlink()
+
+
+def write(
+    path: Path, kind: str, header: Mapping[str, Any], arrays: Mapping[str, np.ndarray]
+) -> None:
+    """Write a "run" or a "checkpoint"."""
+    text = json.dumps({"format": f"spinlib {kind}", "version": VERSION, **header}, indent=1)
+    with replacing(path) as file, ZipFile(file, "w") as archive:
+        archive.writestr("header.json", text)
+        for name, array in arrays.items():
+            with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
+                np.lib.format.write_array(member, np.asarray(array), allow_pickle=False)
+
+
+def read(path: Path, kind: str) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
+    """Return the header and arrays of a file, after checking its kind, version and checksums."""
+    try:
+        file = path.open("rb")
+    except OSError as error:
+        raise ValueError(f"cannot read '{path}': {error.strerror}") from error
+    with file, damage_reported(path, kind), ZipFile(file) as archive:
+        header = json.loads(archive.read("header.json"))
+        found, version = header.pop("format"), header.pop("version")
+        if (found, version) == (f"spinlib {kind}", VERSION):
+            if (member := archive.testzip()) is not None:
+                raise ValueError(f"{member} fails its checksum")
+            names = [name for name in archive.namelist() if name.endswith(".npy")]
+            return header, {
+                name[:-4]: np.lib.format.read_array(archive.open(name)) for name in names
+            }
+    if found != f"spinlib {kind}":
+        raise ValueError(f"'{path}' is a {found}, not a spinlib {kind}")
+    raise ValueError(
+        f"'{path}' has format version {version!r}, and this spinlib reads version {VERSION}: "
+        "upgrade spinlib"
+    )
+
+
+@contextmanager
+def damage_reported(path: Path, kind: str) -> Iterator[None]:
+    """Turn whatever a mangled file makes a parser raise into one message."""
+    try:
+        yield
+    except Exception as error:
+        raise ValueError(
+            f"'{path}' is not a spinlib {kind}, or is truncated or damaged ({error})"
+        ) from error
