@@ -17,7 +17,8 @@ class Tabular:
         caption, columns = self._table()
         rows = list(zip(*columns.values(), strict=True))
         if len(rows) > _MOST_ROWS:
-            caption += f" ({len(rows)} rows)"
+            title, *notes = caption.split("\n")
+            caption = "\n".join([f"{title} ({len(rows)} rows)", *notes])
             rows = [*rows[: _MOST_ROWS // 2], ("...",) * len(columns), *rows[-_MOST_ROWS // 2 :]]
         return caption, [tuple(columns), *rows]
 
@@ -27,12 +28,13 @@ class Tabular:
 
     def _repr_html_(self) -> str:
         caption, (header, *rows) = self._shortened()
+        caption = escape(caption).replace("\n", "<br>")
         head = "".join(f"<th>{escape(cell)}</th>" for cell in header)
         body = "".join(
             "<tr>" + "".join(f"<td>{escape(cell)}</td>" for cell in row) + "</tr>" for row in rows
         )
         return (
-            f'<p>{escape(caption)}</p><table class="dataframe">'
+            f'<p>{caption}</p><table class="dataframe">'
             f"<thead><tr>{head}</tr></thead><tbody>{body}</tbody></table>"
         )
 

@@ -14,6 +14,7 @@ VANISHING_FIELD = 1e-60
 _ORDERED = (COLDEST, 1e-7, 1e-3, 0.02, 0.07, 0.15, 0.3, 0.5, 0.9, 1.8, 4.0, 12.0)
 _PARAMAGNETIC = (1e-4, 1e-2, 0.06, 0.3, 1.5, 8.0)  # h/m, relative to the exchange energy
 _MOST_ROUNDS = 200
+_CROWD = 10
 
 
 class Points(NamedTuple):
@@ -58,9 +59,9 @@ class Curve:
         inside = (p >= known.p[0]) & (p <= known.p[-1])
         if len(known.p) >= 4:
             near = _neighbours(right, len(known.p))
-            cubic = (_lagrange(known.p[near], p)[:, None] @ values[near])[:, 0]
-            trusted = inside & (np.abs(cubic - line).max(axis=1) < 0.05)
-            line[trusted] = cubic[trusted]
+            smooth = (_lagrange(known.p[near], p)[:, None] @ values[near])[:, 0]
+            trusted = inside & (np.abs(smooth - line).max(axis=1) < 0.05)
+            line[trusted] = smooth[trusted]
         return bare(p) + line[:, :-1], np.where(inside, line[:, -1], np.nan)
 
     def trace(self, log_kT: Floats, ordered: bool) -> None:
@@ -123,15 +124,20 @@ class Curve:
                     estimate = (_lagrange(heights[near], log_kT) * p[near]).sum(axis=1)
                 good = (p[left] < estimate) & (estimate < p[right]) & (miss < previous / 2)
                 trial, previous = np.where(good, estimate, trial), np.where(good, miss, np.inf)
-            self.add(trial[unsolved])
+            # A crowded interval is only subdivided, which aims the next round far better.
+            crowded = np.bincount(right[unsolved], minlength=len(p))[right] > _CROWD
+            parts = np.linspace(p[left], p[right], _CROWD, endpoint=False)[1:, crowded]
+            self.add(np.concatenate([trial[unsolved & ~crowded], parts.ravel()]))
+            previous[crowded] = np.inf
         raise ValueError(
             f"no self-consistent state was found at kT = {np.exp(log_kT[unsolved][0])}"
         )
 
 
 def _neighbours(right: np.ndarray, length: int) -> np.ndarray:
-    """The four points around each interval."""
-    return np.clip(right - 2, 0, length - 4)[:, None] + np.arange(4)
+    """The points around each interval: more of them once the curve is densely known."""
+    width = 4 if length < 40 else 8
+    return np.clip(right - width // 2, 0, length - width)[:, None] + np.arange(width)
 
 
 def _lagrange(nodes: Floats, x: Floats) -> Floats:

@@ -16,7 +16,7 @@ from .fixed_point import fixed_point
 from .methods import FROZEN, Method, bose
 from .orbits import Orbits
 
-_BATCH_ELEMENTS = 1.5e5  # keeps a batch's arrays in the processor's cache
+_BATCH_ELEMENTS = 3e4  # keeps a batch's arrays in the processor's cache
 
 
 class Fields(NamedTuple):
@@ -161,14 +161,16 @@ def _fill_bose(
         flat_band = total / (shares / energies).sum(axis=1) / np.log1p(total / wanted)
         log_kT = np.where(np.isnan(log_kT), np.log(flat_band), log_kT)
     for _ in range(200):
-        x = np.minimum(energies * np.exp(-log_kT)[:, None], FROZEN)
-        n = bose(x)
-        slope = n * x * (n + 1)  # dn / d ln kT
+        x = energies * np.exp(-log_kT)[:, None]
+        n = bose(np.minimum(x, FROZEN, out=x))
+        slope = np.multiply(x, n, out=x)
+        slope *= n + 1  # dn / d ln kT
         held = np.einsum("bm,bm->b", shares, n)
         change = np.log(wanted / held) * held / np.einsum("bm,bm->b", shares, slope)
         log_kT = log_kT + np.clip(change, -5, 5)
         if np.abs(change).max() < 1e-8:  # Newton's next change would be at rounding
-            return n + slope * change[:, None], log_kT
+            slope *= change[:, None]
+            return np.add(n, slope, out=n), log_kT
     raise ValueError(f"no temperature gives the spin-wave density {wanted[change.argmax()]:g}")
 
 

@@ -14,7 +14,8 @@ _SMALLEST_RHO = 1e-300  # stands in for rho = 0, where m = 1 exactly
 
 def bose(x: Floats) -> Floats:
     """Return 1/(exp(x) - 1) for x > 0, without overflow."""
-    return 1 / np.expm1(np.minimum(x, FROZEN))
+    n = np.minimum(x, FROZEN)
+    return np.reciprocal(np.expm1(n, out=n), out=n)
 
 
 def _small_langevin(x: Floats) -> Floats:

@@ -14,7 +14,6 @@ from .._checks import Floats, Ints
 
 #: The ratio of the ends of one radial panel.
 GRADING = 4.0
-_NODES_PER_PANEL = 12  # of a compressed rule
 _GENERIC = np.array([1.0, np.pi / 7, np.e / 23])  # no lattice direction is normal to it
 
 
@@ -34,7 +33,10 @@ def join(rules: list[Rule]) -> Rule:
 
 @cache
 def _legendre(order: int) -> tuple[Floats, Floats]:
-    return legendre.leggauss(order)
+    # Golub and Welsch's eigenvalues: NumPy's leggauss would take a fifth of a whole solution.
+    n = np.arange(1, order)
+    nodes, vectors = np.linalg.eigh(np.diag(n / np.sqrt(4 * n**2 - 1), -1))
+    return (nodes - nodes[::-1]) / 2, 2 * vectors[0] ** 2
 
 
 def gauss(low: float, high: float, order: int) -> tuple[Floats, Floats]:
@@ -88,18 +90,18 @@ def pyramids(faces: tuple[Floats, Floats], radial: tuple[Floats, Floats]) -> Rul
     return Rule(points, np.outer(w * t ** (d - 1), area).ravel(), np.zeros(len(points), bool))
 
 
-def compress(x: Floats, weights: Floats) -> tuple[Floats, Floats]:
+def compress(x: Floats, weights: Floats, order: int) -> tuple[Floats, Floats]:
     """Return a short rule with the same sum of weights * f(x), for f smooth in ln x, x >= 0.
 
-    On each panel f is replaced by its interpolating polynomial, whose sum needs only the nodes.
+    On each panel f is replaced by its interpolating polynomial, whose sum needs `order` nodes.
     """
     positive = x > 0
     depth = np.log(x.max() / x[positive]) / np.log(GRADING)
     panel = depth.astype(np.int64)
-    powers = legendre.legvander(2 * (depth - panel) - 1, _NODES_PER_PANEL - 1)
+    powers = legendre.legvander(2 * (depth - panel) - 1, order - 1)
     moments = np.array([np.bincount(panel, weights[positive] * power) for power in powers.T])
-    nodes, node_weights = _legendre(_NODES_PER_PANEL)
-    lagrange = legendre.legvander(nodes, _NODES_PER_PANEL - 1) * (np.arange(len(nodes)) + 0.5)
+    nodes, node_weights = _legendre(order)
+    lagrange = legendre.legvander(nodes, order - 1) * (np.arange(len(nodes)) + 0.5)
     new_weights = (node_weights[:, None] * lagrange @ moments).ravel()
     new_x = x.max() * GRADING ** -(np.arange(moments.shape[1]) + (nodes[:, None] + 1) / 2).ravel()
     return np.append(new_x, x[~positive]), np.append(new_weights, weights[~positive])

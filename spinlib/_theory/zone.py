@@ -45,7 +45,7 @@ def lattice_bands(orbits: Orbits, panels: int, rigid: bool) -> Bands:
     """Return the spin waves of the infinite lattice; `rigid` says that J is not renormalised."""
     bands = bands_on(orbits, _zone_rule(orbits, panels))
     if isinstance(bands, OneBand) and len(orbits.J) and (rigid or len(orbits.J) == 1):
-        bands.shorten(orbits.J)
+        bands.shorten(orbits.J, orbits.digits)
     return bands
 
 
