@@ -1,0 +1,99 @@
+"""Directed loops: a worm's head runs through the string, changing m by one as it goes.
+
+Operator p has legs 4p and 4p + 1 below it, on its two sites, and 4p + 2 and 4p + 3 above. The
+worm's ends carry the matrix elements of S^+ and S^-, and then the directed-loop equations of a
+bond have a solution without bounces, in closed form for any pair of spins.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..compiled import inline
+from .random import Stream, below, uniform
+from .terms import Indices, site_count
+
+
+class Legs(NamedTuple):
+    """The string as a linked list."""
+
+    link: Indices  # (legs,) the leg that each is joined to; -1 if the operator has no such leg
+    held: NDArray[np.int16]  # (legs, 2) how many spins 1/2 point down, and how many up
+    first: Indices  # (spins,) the lowest leg on each, or -1
+    last: Indices  # (spins,) the highest
+
+
+@inline
+def link_legs(size: Indices, up: Indices, string: Indices, legs: Legs) -> None:
+    """Join each leg to the next along its spin."""
+    link, held, first, last = legs
+    for site in range(len(size)):
+        first[site] = last[site] = -1
+    for p in range(len(string)):
+        step = string[p, 2]
+        for side in range(2):
+            site, leg = string[p, side], 4 * p + side
+            if site < 0:
+                link[leg] = link[leg + 2] = -1
+                continue
+            if last[site] < 0:
+                first[site] = leg
+            else:
+                link[leg], link[last[site]] = last[site], leg
+            last[site] = leg + 2
+            held[leg, 0], held[leg, 1] = size[site] - up[site], up[site]
+            up[site] += step
+            held[leg + 2, 0], held[leg + 2, 1] = size[site] - up[site], up[site]
+            step = -step
+    for site in range(len(size)):
+        if first[site] >= 0:
+            link[first[site]], link[last[site]] = last[site], first[site]
+
+
+@inline
+def directed_loop(string: Indices, legs: Legs, stream: Stream) -> int:
+    """Run one worm until it closes; return the number of vertices that it visited."""
+    link, held = legs.link, legs.held
+    start = leg = below(stream, 4 * len(string))
+    tail = link[start]
+    if tail < 0:
+        return 0
+    # The head turns over one spin 1/2 that points down (way = 0) or up (way = 1).
+    way = int(below(stream, held[leg, 0] + held[leg, 1]) < held[leg, 1])
+    visits = 0
+    while True:
+        visits += 1
+        like, unlike = held[leg, way], held[leg, 1 - way]
+        kind = string[leg >> 2, 1]
+        if kind >= 0:
+            beyond = held[leg ^ 2, way]
+            if beyond == like:
+                partner = held[leg ^ 1, way]
+                switch = below(stream, like * partner + unlike * held[leg ^ 1, 1 - way]) < partner
+            else:
+                switch = (beyond < like) & (below(stream, like) == 0)
+            out = leg ^ (2 + switch)
+        else:
+            down, up, change = held[leg, 0], held[leg, 1], 1 - 2 * way
+            after = site_count(kind, up + change, down - change)
+            out = leg ^ 2 if uniform(stream) * site_count(kind, up, down) < after else leg
+        held[leg, way], held[leg, 1 - way] = like - 1, unlike + 1
+        way ^= out == leg  # after a bounce the head undoes its work
+        ahead = held[out, way]
+        held[out, way] = ahead - 1
+        held[out, 1 - way] += 1
+        if ((out == start) | (out == tail)) and below(stream, ahead) == 0:
+            return visits
+        leg = link[out]
+
+
+@inline
+def read_legs(legs: Legs, up: Indices, string: Indices) -> None:
+    """Carry the legs' new values back into the configuration."""
+    first, held = legs.first, legs.held
+    for p in range(len(string)):
+        string[p, 2] = held[4 * p + 2, 1] - held[4 * p, 1]
+    for site in range(len(up)):
+        if first[site] >= 0:
+            up[site] = held[first[site], 1]
