@@ -12,13 +12,14 @@ from .draft import Draft, Notes, Options, checked_cell, first, isotropic_part, r
 from .text import Line, load, named_file, quoted, table
 from .vampire_materials import Materials, is_material_file, settings
 
+_LENGTHS = re.compile(r"([\d.][\d.,eEdD+-]*\s+){2}[\d.][\d.,eEdD+-]*(\s*[^\d\s.,+-].*)?")
 _COMPONENTS = {"": 1, "0": 1, "1": 3, "2": 9, "isotropic": 1, "vectorial": 3, "tensorial": 9}
 
 
 def recognises(lines: list[Line]) -> bool:
     """Whether the file starts with three lengths, or is one of VAMPIRE's other two files."""
     data = (line for line in lines if not line.text.startswith("#"))
-    starts_with_lengths = any(len(line.leading(4)) == 3 for line in islice(data, 2))
+    starts_with_lengths = any(_LENGTHS.fullmatch(line.text[:200]) for line in islice(data, 2))
     return starts_with_lengths or any(line.text[:9].lower() == "material:" for line in lines[:1000])
 
 

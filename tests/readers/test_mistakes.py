@@ -1,0 +1,201 @@
+"""What users get wrong, and the file, line and cause that they are told."""
+
+import re
+
+import numpy as np
+import pytest
+from sample_files import SAMPLES, copied, read_and_listen, sample
+
+import spinlib as sl
+
+TB2J, UCF, MAT, INPSD = "exchange.out", "layered.ucf", "layered.mat", "inpsd.dat"
+MOMENT = "material[1]:atomic-spin-moment=3.2 !muB"
+LAST_BOND = "5 0 0  0  0 -1 2.5e-21\n"
+
+
+def cut(name, file, before):
+    """The edit that truncates a file at the last place where some text stands."""
+    text = (SAMPLES / name / file).read_text()
+    return file, text[: text.rindex(before)]
+
+
+def with_bonds(*bonds):
+    """The edit that gives the one-atom .ucf other bonds."""
+    rows = "".join(f"0 0 0 {offset} 8e-21\n" for offset in bonds)
+    return UCF, cut("layered", UCF, "6 isotropic")[1] + f"{len(bonds)} isotropic\n{rows}"
+
+
+REFUSED = [
+    # sample, edit, where, cause
+    ("layered", (UCF, "8.0e-21", "49.9"), f"{UCF}, line 13", "takes joule; was it typed in meV"),
+    ("layered", (MAT, "1.5e-22", "0.9"), f"{MAT}, line 4", "typed in meV"),
+    ("layered", (MAT, " !muB", ""), f"{MAT}, line 3", "write !muB"),
+    ("layered", (MAT, "!muB", "!bohr"), f"{MAT}, line 3", "unknown unit 'bohr'"),
+    ("layered", (MAT, "3.2", "3,2"), f"{MAT}, line 3", "'3,2' has a decimal comma"),
+    ("layered", (MAT, "[1]", "[0]"), f"{MAT}, line 2", "count from 1"),
+    ("layered", (MAT, "materials=1", "materials=2"), f"{MAT}, line 1", "1 of 2 materials"),
+    ("layered", cut("layered", MAT, MOMENT), f"{MAT}, line 2", "no atomic-spin-moment"),
+    ("layered", (MAT, "0,0,1", "0,0,0"), f"{MAT}, line 5", "one direction"),
+    ("layered", (MAT, "name=Fe", "name=Fe\nmaterial[1]:alloy-fraction[2]=0.3"), "line 3", "alloy"),
+    ("layered", (UCF, "2.7 2.7 3.7", "2,7 2,7 3,7"), f"{UCF}, line 3", "decimal comma"),
+    ("layered", (UCF, "2.7 2.7 3.7", "0.27 0.27 0.37"), f"{UCF}, line 3", "are in angstrom"),
+    ("layered", (UCF, "8.0e-21", "8,0e-21"), f"{UCF}, line 13", "decimal comma"),
+    ("layered", (UCF, LAST_BOND, ""), f"{UCF}, line 17", "after 5 of the 6 bonds"),
+    ("layered", cut("layered", UCF, "# Bonds"), f"{UCF}, line 10", "truncated"),
+    ("layered", (UCF, "6 isotropic", "4 isotropic"), f"{UCF}, line 17", "more follows"),
+    ("layered", (UCF, "isotropic", "tensorial"), f"{UCF}, line 13", "9 values"),
+    ("layered", (UCF, "isotropic", "scalar"), f"{UCF}, line 12", "isotropic, vectorial or"),
+    ("layered", (UCF, "6 iso", "6 normalised-iso"), f"{UCF}, line 13", "exchange-matrix[1]"),
+    ("layered", (UCF, "4 0 0 ", "4 0 1 "), f"{UCF}, line 17", "lands on no site"),
+    ("layered", (UCF, "0.0 0.0 0.0 0", "0.0 0.0 0.0 1"), f"{UCF}, line 10", "material column"),
+    ("layered", with_bonds("1 0 0", "-1 0 0", "0 1 0"), f"{UCF}, line 15", "has no reverse"),
+    ("layered", with_bonds("1 0 0", "0 1 0", "0 0 1"), f"{UCF}, line 13", "factor 2"),
+    ("layered", with_bonds("1 0 0", "-1 0 0", "1 0 0"), f"{UCF}, line 15", "repeats line 13"),
+    ("layered", with_bonds("0 0 0"), f"{UCF}, line 13", "to itself"),
+    ("layered", (UCF, " 2.5e-21", " -2.5e-21"), UCF, "wave vector k = (0, 0, 0.849"),
+    ("layered", (UCF, "6 isotropic", "2000000 isotropic"), "line 12", "limit of 1,000,000"),
+    ("layered", (UCF, "\n1\n", "\n501\n"), f"{UCF}, line 9", "limit of 500"),
+    ("iron", ("exchange", "1.337675", "1,337675"), "exchange, line 1", "decimal comma"),
+    ("iron", ("exchange", "1.337675", "nan"), "exchange, line 1", "expected"),
+    ("iron", ("exchange", "1 2 .5 .5 .5 2.9e-21"), "exchange, line 1", "takes mRy"),
+    ("iron", ("exchange", "1 2 .5 .5 .5 0"), "exchange, line 1", "every exchange constant is zero"),
+    ("iron", ("exchange", "1.5  0.5  0.5", "1.3  0.5  0.5"), "exchange, line 4", "on no site"),
+    ("iron", ("exchange", "1  2  1.5", "3  2  1.5"), "exchange, line 4", "sites 1 to 2"),
+    ("iron", ("exchange", "1.0  1.0  0.0", "0.0  1.0  0.0"), "line 3", "repeats a bond of line 2"),
+    ("iron", cut("iron", "exchange", "  -0.088"), "exchange, line 4", "expected"),
+    ("iron", cut("iron", "moments", "2  1"), "moments, line 1", "1 of 2 sites"),
+    ("iron", ("moments", "2  1  2.23", "2  1  -2.23"), "moments, line 2", "antiparallel"),
+    ("iron", ("moments", "2  1  2.23", "2  1  0"), "moments, line 2", "moment of 0"),
+    ("iron", ("moments", "2  1  2.23", "1  1  2.23"), "moments, line 2", "repeats line 1"),
+    ("iron", ("positions", "0.5", "1.0"), "positions, line 2", "lies on that of line 1"),
+    ("iron", (INPSD, "Sym         1", "Sym 0"), "exchange, line 1", "reverse"),
+    ("iron", (INPSD, "Sym         1", "Sym 4"), f"{INPSD}, line 10", "0, 1, 2, 3"),
+    ("iron", (INPSD, "maptype     1", "maptype 2"), "exchange, line 1", "whole number"),
+    ("iron", (INPSD, "2.87e-10", "2.87"), f"{INPSD}, line 7", "alat is in metres"),
+    ("iron", (INPSD, "simid ", "do_ralloy 1\nsimid "), f"{INPSD}, line 3", "random alloy"),
+    ("iron", (INPSD, "simid ", "aunits Y\nsimid "), f"{INPSD}, line 3", "dimensionless"),
+    ("iron", (INPSD, "./moments", "./momfile"), f"{INPSD}, line 14", "no file './momfile'"),
+    ("iron", (INPSD, "0.0  0.0  1.0", ""), f"{INPSD}, line 4", "nine numbers, and has 6"),
+    ("iron", (INPSD, "0.0  0.0  1.0", "1 1 0"), f"{INPSD}, line 4", "no volume"),
+    ("iron", cut("iron", INPSD, "exchange  "), INPSD, "exchange is missing"),
+    ("two-sites", ("anisotropy", "-0.011  0.0", "-0.011  0.1"), "anisotropy, line 2", "K2"),
+    ("honeycomb", (TB2J, "2.3000", "2,3000"), f"{TB2J}, line 33", "decimal comma"),
+    ("honeycomb", (TB2J, "J_iso:  0.4000", "J_iso: 0.8"), f"{TB2J}, line 51", "not the J"),
+    ("honeycomb", (TB2J, "Cr2   Cr1", "Cr2   Cr3"), f"{TB2J}, line 41", "lands on no site"),
+    ("honeycomb", (TB2J, "Cr2   Cr1", "Cr2   X1"), f"{TB2J}, line 41", "lands on no site"),
+    ("honeycomb", (TB2J, "3.2000\nX1", "-3.2000\nX1"), f"{TB2J}, line 16", "antiparallel"),
+    (
+        "honeycomb",
+        cut("honeycomb", TB2J, "   Cr2   Cr2"),
+        TB2J,
+        "no reverse; is the file truncated",
+    ),
+    ("honeycomb", cut("honeycomb", TB2J, "Cr2   ("), f"{TB2J}, line 94", "expected two atoms"),
+    ("honeycomb", cut("honeycomb", TB2J, "Exchange:"), TB2J, "without its Exchange section"),
+]
+
+WARNED = [
+    ("iron", (INPSD, "simid ", "dm ./dmfile\nsimid "), f"{INPSD}, line 3", "left out the DMI"),
+    ("iron", (INPSD, "simid ", "bq ./bqfile\nsimid "), f"{INPSD}, line 3", "biquadratic"),
+    ("iron", (INPSD, "simid ", "do_dip 2\nsimid "), f"{INPSD}, line 3", "dipolar"),
+    ("iron", ("exchange", "1.337675", "18.2"), "exchange, line 1", "typed in meV"),
+    ("iron", ("exchange", "1 2 .5 .5 .5 1.3\n" * 2), "exchange, line 2", "counted it once"),
+    ("iron", ("moments", "0.0  1.0\n2", "1.0  1.0\n2"), "moments, line", "45 degrees apart"),
+    ("two-sites", ("anisotropy", "2  1  -", "2  2  -"), "anisotropy, line 2", "cubic"),
+    ("two-sites", ("anisotropy", "2  1  -0.011  0.0  0.0", "2 1 -1 0 1"), "line 2", "axes differ"),
+    ("two-sites", ("exchange", "2  1  0  0  0   1.20", "2 1 0 0 0 1.1"), "exchange", "means"),
+    ("two-sites", ("exchange", "1 1 1 0 0 0.65"), "moments, line 2", "without exchange bonds"),
+    ("layered", (UCF, LAST_BOND, f"{LAST_BOND}1 isotropic\n{LAST_BOND}"), "line 19", "biquadratic"),
+    ("layered", (MAT, ":uniaxial-anisotropy-c", ":cubic-anisotropy-c"), f"{MAT}, line 4", "cubic"),
+    ("layered", (MAT, MOMENT, f"{MOMENT}\nmaterial[2]:density=1"), f"{MAT}, line 4", "material 2"),
+]
+
+
+@pytest.mark.parametrize("name, edit, where, cause", REFUSED, ids=[case[3] for case in REFUSED])
+def test_a_faulty_file_is_refused_with_its_place_and_cause(tmp_path, name, edit, where, cause):
+    with pytest.raises(ValueError, match=f"{re.escape(where)}[:,].*{re.escape(cause)}"):
+        sl.read(copied(name, tmp_path, edit))
+
+
+@pytest.mark.parametrize("name, edit, where, cause", WARNED, ids=[case[3] for case in WARNED])
+def test_what_is_left_out_is_said_in_a_warning_and_in_the_model(tmp_path, name, edit, where, cause):
+    model, warned = read_and_listen(copied(name, tmp_path, edit))
+    assert re.search(f"{re.escape(where)}.*{re.escape(cause)}", warned)
+    assert cause in str(model)
+
+
+def test_a_repeated_uppasd_bond_counts_once(tmp_path):
+    path = copied("iron", tmp_path, ("exchange", "1 2 .5 .5 .5 1.3\n" * 2))
+    assert read_and_listen(path)[0].J == pytest.approx([2.6 * sl.units.mRy] * 16)
+
+
+def test_unequal_directions_give_their_mean(tmp_path):
+    path = copied("layered", tmp_path, (UCF, "-1 2.5e-21", "-1 2.48e-21"))
+    model, warned = read_and_listen(path, S=1)
+    assert np.sort(model.J)[:2] == pytest.approx([2.49e-21 * sl.units.joule] * 2)
+    assert not warned and "took their means" in str(model)
+
+
+def test_a_given_K_lets_a_file_with_K2_through(tmp_path):
+    path = copied("two-sites", tmp_path, ("anisotropy", "-0.011  0.0", "-0.011  0.1"))
+    assert "K2" in read_and_listen(path, K=0.1)[1]
+
+
+def test_bonds_within_one_cell_are_isolated_clusters(tmp_path):
+    dimer = ("exchange", "1 2 0 0 0 1.2\n2 1 0 0 0 1.2\n")
+    with pytest.raises(ValueError, match="exchange, line 1: .* isolated clusters"):
+        sl.read(copied("two-sites", tmp_path, dimer, (INPSD, "Sym         1", "Sym 0")))
+
+
+def test_a_swapped_ucf_and_mat_are_named(tmp_path):
+    ucf, mat = sample("layered"), sample("layered").with_suffix(".mat")
+    swapped = f"material:file = {UCF}\nmaterial:unit-cell-file = {MAT}\n"
+    copied("layered", tmp_path, ("input", swapped))
+    for path, options in ((mat, {"mat": ucf}), (ucf, {"mat": ucf}), (tmp_path / "input", {})):
+        with pytest.raises(ValueError, match=r"line \d: .* swapped"):
+            sl.read(path, **options)
+
+
+@pytest.mark.parametrize(
+    "content, cause",
+    [
+        (b"", "empty"),
+        (b"\x1f\x8b\x08\x00\x01\x02", "not a text file"),
+        (b"T,M\n1,2", "not the start"),
+    ],
+)
+def test_other_files_are_refused(tmp_path, content, cause):
+    (tmp_path / TB2J).write_bytes(content)
+    with pytest.raises(ValueError, match=cause):
+        sl.read(tmp_path / TB2J)
+
+
+def test_a_file_past_the_size_limit_is_refused_unread(tmp_path):
+    with open(tmp_path / TB2J, "wb") as file:
+        file.truncate(100_000_001)
+    with pytest.raises(ValueError, match="over the limit of 100,000,000"):
+        sl.read(tmp_path / TB2J)
+
+
+def test_a_missing_file_is_both_kinds_of_error(tmp_path):
+    with pytest.raises(ValueError, match="no such file") as caught:
+        sl.read(tmp_path / TB2J)
+    assert isinstance(caught.value, FileNotFoundError)
+    with pytest.raises(ValueError, match="not a file"):
+        sl.read(tmp_path)
+
+
+@pytest.mark.parametrize(
+    "options, cause",
+    [
+        ({"S": 0}, "S = 0"),
+        ({"S": [1, 1, 1]}, "one per site"),
+        ({"K": float("nan")}, "K = nan"),
+        ({"length_scale": 2.87e-10}, "give it in angstrom"),
+        ({"pairs": "thrice"}, "pairs"),
+        ({"mat": "iron.mat"}, "goes with a VAMPIRE"),
+    ],
+)
+def test_bad_options_are_named(options, cause):
+    with pytest.raises(ValueError, match=cause):
+        sl.read(sample("iron"), **options)
