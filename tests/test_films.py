@@ -123,21 +123,21 @@ def test_strong_surface_exchange_or_anisotropy_lifts_the_surface_above_the_middl
         assert profile[0] > profile[3] + 0.02
 
 
-# In this field the theory is good to 0.005 in the bulk; the layers differ by ten times that.
+# Here the theory is 0.002 low in the bulk. A plain face lowers m by 0.03, a weak one by 0.12.
 @pytest.mark.parametrize("surface", [{}, {"surface_J": 0.4 * J}, {"surface_K": 8 * K}])
 def test_layer_profile_follows_monte_carlo(surface):
     film, kT, h = sl.film(BULK, 6, **surface), 0.8, 0.3
     run = sl.monte_carlo(film, kT, (12, 12, 1), h, sweeps=2000, seed=1)
     theory = sl.solve(film, kT, h, "cgf").site_m
     assert run.site_m_error.max() < 0.001
-    assert theory == pytest.approx(run.site_m, abs=0.01)
+    assert theory == pytest.approx(run.site_m, abs=0.005)
 
 
 def test_layer_profile_follows_quantum_monte_carlo():
     film, kT, h = sl.film(BULK, 4, surface_J=0.5 * J), 1.2, 0.3
     run = sl.quantum_monte_carlo(film, kT, (8, 8, 1), h, sweeps=16_000, seed=1)
     assert run.site_m_error.max() < 0.001
-    assert sl.solve(film, kT, h).site_m == pytest.approx(run.site_m, abs=0.01)
+    assert sl.solve(film, kT, h).site_m == pytest.approx(run.site_m, abs=0.005)
 
 
 def test_a_film_is_a_box_with_two_free_faces():
