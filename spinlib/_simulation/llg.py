@@ -17,7 +17,11 @@ from .integrator import coefficients, fastest_rate, make_rounds, schedule
 from .lanes import LANES, aligned
 from .run import Run
 from .sampler import State
+from .spectrum import Spectrum
 from .system import System
+from .trajectory import Trajectory
+
+__all__ = ["Spectrum", "Trajectory", "llg"]
 
 # Limits on the angle through which a spin can turn in one step. Frequencies are wrong by up to a
 # twelfth of its square; the fastest spin wave advances by twice the angle.
