@@ -6,31 +6,49 @@ import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import IO
+
+FileName = str | os.PathLike[str]
 
 
-def writable(path: str | os.PathLike[str]) -> Path:
-    """Return where a file will go, refusing at once a place where it cannot be written."""
-    if not isinstance(path, str | os.PathLike):
-        raise ValueError(f"path = {path!r} must be the name of a file")
-    target = Path(os.path.realpath(os.path.expanduser(path)))  # write through a link
-    if not target.parent.is_dir():
-        raise ValueError(f"cannot write {path}: its folder does not exist")
-    if target.exists() and not target.is_file():
-        raise ValueError(f"cannot write {path}: it is not an ordinary file")
-    if not all(os.access(place, os.W_OK) for place in (target, target.parent) if place.exists()):
-        raise ValueError(f"cannot write {path}: permission denied")
-    return target
+def file_path(name: str, value: FileName) -> Path:
+    """Return the path that an argument names."""
+    if not isinstance(value, str | os.PathLike) or not os.fspath(value):
+        raise ValueError(f"{name} = {value!r} must be the name of a file")
+    path = Path(os.path.expanduser(value))
+    if os.path.isdir(path):
+        raise ValueError(f"{name} = '{path}' is a directory: give the name of a file")
+    return path
+
+
+def require_writable(path: Path) -> None:
+    """Refuse, before any work is done, a place where no file can be written."""
+    if not os.path.isdir(path.parent):
+        raise ValueError(f"cannot write '{path}': its folder does not exist")
+    if not os.access(path if os.path.exists(path) else path.parent, os.W_OK):
+        raise ValueError(f"cannot write '{path}': permission denied")
 
 
 @contextmanager
-def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
-    """Give a scratch file, which takes the place of `path` only if the block succeeds."""
-    target = writable(path)
-    scratch = target.with_name(f".spinlib-{secrets.token_hex(4)}{target.suffix}")
+def replacing(path: Path) -> Iterator[IO[bytes]]:
+    """Open a file that takes the place of `path` only once it is whole and on the disk."""
+    require_writable(path)
+    if os.path.exists(path) and not path.is_file():  # a pipe or a device must not be renamed over
+        with path.open("wb") as file:
+            yield file
+        return
+    target = Path(os.path.realpath(path))
+    partial = target.with_name(f".spinlib-{secrets.token_hex(4)}.partial")
     try:
-        yield scratch
+        with partial.open("xb") as file:
+            yield file
+            file.flush()
+            os.fsync(file.fileno())
         if target.exists():
-            shutil.copymode(target, scratch)
-        os.replace(scratch, target)
+            shutil.copymode(target, partial)
+        partial.replace(target)
+    except OSError as error:
+        raise ValueError(f"cannot write '{path}': {error.strerror}") from error
     finally:
-        scratch.unlink(missing_ok=True)
+        if os.path.exists(partial):
+            partial.unlink()

@@ -1,6 +1,5 @@
 """The parameters of a micromagnetic simulation against temperature, in SI units."""
 
-import os
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -10,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from . import units
 from ._checks import Floats, choice, finite, positive
-from ._files import replacing
+from ._files import FileName, file_path, replacing
 from ._model import Model
 from ._model.bonds import connectivity
 from ._model.lattice import triangular_basis
@@ -58,7 +57,7 @@ class Micromagnetics(Tabular):
     notes: tuple[str, ...]
     _method: str
 
-    def to_csv(self, path: str | os.PathLike[str]) -> None:
+    def to_csv(self, path: FileName) -> None:
         """Write one row per temperature under one header line, which gives the units.
 
         The six components of A are added if it is not isotropic. Infinite values are written as
@@ -66,8 +65,8 @@ class Micromagnetics(Tabular):
         """
         columns = self._columns()
         rows = zip(*(_written(values, ".8g") for values in columns.values()), strict=True)
-        with replacing(path) as scratch:
-            scratch.write_text("".join(",".join(row) + "\n" for row in [columns, *rows]), "ascii")
+        with replacing(file_path("path", path)) as file:
+            file.writelines(f"{','.join(row)}\n".encode() for row in [columns, *rows])
         if _NEEDS_K in self.notes:
             warnings.warn(_NEEDS_K, stacklevel=2)
 
@@ -139,15 +138,12 @@ def micromagnetics(
     """
     require_model(model)
     method = choice("method", method, METHODS)
-    volume = _volume(model, thickness) * _ANGSTROM**3
+    volume = magnetic_volume(model, thickness) * _ANGSTROM**3
     spin_moment = model.moment.sum()
     with_ligands = 1 + model.ligand_moment / spin_moment
     if with_ligands <= 0:
         raise ValueError(f"ligand_moment = {model.ligand_moment:g} outweighs the spins' moments")
-    if T is not None:
-        T = finite("T", T)
-        if not T.size or T.min() < 0:
-            raise ValueError(f"T = {T.min() if T.size else []} must be 0 K or above")
+    T = None if T is None else kelvins(T)
     Tc = curie_temperature(model, method, decoupling, accuracy=accuracy) / units.kelvin
     if not Tc:
         raise ValueError(
@@ -186,7 +182,15 @@ def micromagnetics(
     )
 
 
-def _volume(model: Model, thickness: float | None) -> float:
+def kelvins(T: ArrayLike) -> Floats:
+    """Return temperatures, in the shape given."""
+    T = finite("T", T)
+    if not T.size or T.min() < 0:
+        raise ValueError(f"T = {T.min() if T.size else []} must be 0 K or above")
+    return T
+
+
+def magnetic_volume(model: Model, thickness: float | None) -> float:
     """Return the volume that one cell's spins fill, in cubic angstrom."""
     if model.length_unit == "unknown":
         raise ValueError(

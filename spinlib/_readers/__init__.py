@@ -4,13 +4,12 @@ Each format is a module with ``recognises(lines)`` and ``parse(lines, options, n
 returns a `Draft`, which `build` checks and converts in the same way for all of them.
 """
 
-import os
 import warnings
-from pathlib import Path
 
 from numpy.typing import ArrayLike
 
 from .._checks import choice, positive
+from .._files import FileName, file_path
 from .._model import Model
 from . import tb2j, uppasd, vampire
 from .draft import Notes, Options, build
@@ -22,12 +21,12 @@ _FORMATS = (tb2j, uppasd, vampire)
 
 
 def read(
-    path: str | os.PathLike[str],
+    path: FileName,
     *,
     S: ArrayLike | None = None,
     K: ArrayLike | None = None,
     length_scale: float | None = None,
-    mat: str | os.PathLike[str] | None = None,
+    mat: FileName | None = None,
     pairs: str | None = None,
 ) -> Model:
     r"""Read a ferromagnet from the files of TB2J, UppASD or VAMPIRE, in meV and angstrom.
@@ -66,10 +65,10 @@ def read(
         S,
         K,
         None if length_scale is None else positive("length_scale", length_scale),
-        None if mat is None else _as_path("mat", mat),
+        None if mat is None else file_path("mat", mat),
         None if pairs is None else choice("pairs", pairs, ("once", "twice")),
     )
-    lines = load(_as_path("path", path))
+    lines = load(file_path("path", path))
     form = next((form for form in _FORMATS if form.recognises(lines)), None)
     if form is None:
         raise lines[0].error(
@@ -82,9 +81,3 @@ def read(
     for message in notes.warnings:
         warnings.warn(message, stacklevel=2)
     return model
-
-
-def _as_path(name: str, value: object) -> Path:
-    if not isinstance(value, str | os.PathLike):
-        raise ValueError(f"{name} = {value!r} must be the name of a file")
-    return Path(value).expanduser()

@@ -66,12 +66,12 @@ def test_iron_has_the_published_shells_and_says_which_spin_it_took():
 )
 def test_an_easy_axis_is_positive_K_in_every_format(name, K):
     model = read_quietly(sample(name))
-    assert model.K * model.S**2 == pytest.approx(K)
+    assert pytest.approx(K) == model.K * model.S**2
 
 
 def test_a_given_K_is_an_energy_per_atom_and_replaces_the_files():
     model = sl.read(sample("two-sites"), K=[0.3, 0.1], S=[2.5, 1.5])
-    assert model.K == pytest.approx([0.3 / 2.5**2, 0.1 / 1.5**2])
+    assert pytest.approx([0.3 / 2.5**2, 0.1 / 1.5**2]) == model.K
     assert list(model.moment) == [2.8, 1.3]
     assert "K = 0.1 to 0.3 meV was given" in str(model) and "replaces the file's" in str(model)
 
@@ -87,7 +87,7 @@ def test_classical_results_in_a_field_do_not_depend_on_S():
 
 @pytest.mark.parametrize("name, pairs, factor", [("layered", "twice", 2), ("iron", "once", 0.5)])
 def test_pairs_overrides_the_programs_counting(name, pairs, factor):
-    assert sl.read(sample(name), pairs=pairs).J == pytest.approx(factor * sl.read(sample(name)).J)
+    assert pytest.approx(factor * sl.read(sample(name)).J) == sl.read(sample(name), pairs=pairs).J
 
 
 def test_tb2j_keeps_ligands_out_of_the_model_but_in_Ms():
@@ -212,7 +212,7 @@ def test_uppasd_tensors_keep_a_third_of_their_trace(tmp_path):
     rows = [(1, 1, n, 0, 0, 1.0, 0.1 * n, 0, -0.1 * n, 1.0, 0, 0, 0, 1.3) for n in (1, -1)]
     path = write_uppasd(tmp_path, "cell 1 0 0 0 1 0 0 0 1\ndo_jtensor 1", [(0, 0, 0)], rows)
     model, warned = read_and_listen(path)
-    assert model.J == pytest.approx([2 * 1.1 * mRy] * 2)
+    assert pytest.approx([2 * 1.1 * mRy] * 2) == model.J
     assert "the DMI (up to 1.36 meV)" in warned and "tensors (up to 2.72 meV)" in warned
 
 
@@ -266,7 +266,7 @@ def test_vampire_normalised_values_multiply_the_exchange_matrix(tmp_path, kind):
         'material:file = other.mat\nmaterial:unit-cell-file = "x.ucf"\nexchange:ab-initio\n'
     )
     for start in (path, tmp_path / "input"):
-        assert sl.read(start).J == pytest.approx(2 * single)
+        assert pytest.approx(2 * single) == sl.read(start).J
 
 
 def test_vampire_mat_is_the_given_one_then_the_namesake_and_may_be_missing(tmp_path):

@@ -126,7 +126,7 @@ def test_what_is_left_out_is_said_in_a_warning_and_in_the_model(tmp_path, name, 
 
 def test_a_repeated_uppasd_bond_counts_once(tmp_path):
     path = copied("iron", tmp_path, ("exchange", "1 2 .5 .5 .5 1.3\n" * 2))
-    assert read_and_listen(path)[0].J == pytest.approx([2.6 * sl.units.mRy] * 16)
+    assert pytest.approx([2.6 * sl.units.mRy] * 16) == read_and_listen(path)[0].J
 
 
 def test_unequal_directions_give_their_mean(tmp_path):
@@ -181,7 +181,7 @@ def test_a_missing_file_is_both_kinds_of_error(tmp_path):
     with pytest.raises(ValueError, match="no such file") as caught:
         sl.read(tmp_path / TB2J)
     assert isinstance(caught.value, FileNotFoundError)
-    with pytest.raises(ValueError, match="not a file"):
+    with pytest.raises(ValueError, match="is a directory"):
         sl.read(tmp_path)
 
 

@@ -1,0 +1,173 @@
+"""The command, as a user meets it."""
+
+import csv
+import os
+import re
+import signal
+import subprocess
+import sys
+
+import pytest
+from sample_files import CORPUS, copied, needs_corpus, sample
+
+import spinlib as sl
+from spinlib._cli import main
+
+IRON, HONEYCOMB, LAYERED = sample("iron"), sample("honeycomb"), sample("layered")
+COMMAND = [sys.executable, "-m", "spinlib"]
+
+
+@pytest.fixture
+def run(capsys):
+    def call(*words):
+        try:
+            status = main([str(word) for word in words])
+        except SystemExit as stop:
+            status = stop.code
+        return status, *capsys.readouterr()
+
+    return call
+
+
+def printed_Tc(out):
+    rows = re.findall(r"(\w+) +(\(mean field\)|[a-z-]+) +([\d.]+)$", out, re.MULTILINE)
+    return {(method, decoupling): float(Tc) for method, decoupling, Tc in rows}
+
+
+def test_prints_the_model_and_Tc_by_each_method(run):
+    status, out, err = run(IRON)
+    assert (status, err) == (0, "") and out.startswith(str(sl.read(IRON)))
+    Tc = printed_Tc(out)
+    # Computed separately; for S = 1, mean field and RPA have the factor (S + 1)/S = 2.
+    expected = {("mft", "(mean field)"): 1306.2, ("cgf", "rpa"): 798.0, ("cgf", "callen"): 913.6}
+    expected |= {("qmft", "(mean field)"): 2612.4, ("qgf", "rpa"): 1596.0}
+    assert {key: Tc[key] for key in expected} == pytest.approx(expected, rel=5e-4)
+    assert ("qgf", "callen") in Tc and "quantum, S = 1 " in out
+
+
+def test_options_reach_the_library_before_or_after_the_file(run, tmp_path):
+    options = ["--length-scale", 3.0, "--pairs", "once", "--method", "QGF", "--decoupling", "rpa"]
+    lists = ["--T", 0, 150.5, "--K", 0.2, "--S", 1.5, 2]
+    status, out, _ = run(*options, "--table", tmp_path / "cli.csv", *lists, sample("two-sites"))
+    model = sl.read(sample("two-sites"), S=[1.5, 2], K=0.2, length_scale=3.0, pairs="once")
+    sl.micromagnetics(model, [0, 150.5], "qgf", "rpa").to_csv(tmp_path / "library.csv")
+    assert status == 0 and "quantum, S = 1.5, 2" in out
+    assert (tmp_path / "cli.csv").read_text() == (tmp_path / "library.csv").read_text()
+
+
+def test_table_without_K_is_infinite_and_says_so(run, tmp_path):
+    status, _, err = run(IRON, "--table", tmp_path / "t.csv")
+    with open(tmp_path / "t.csv") as file:
+        rows = list(csv.DictReader(file))
+    assert status == 0 and "K is needed" in err
+    assert (rows[1]["wall_width (m)"], rows[-1]["wall_width (m)"]) == ("inf", "")
+
+
+def test_temperatures_alone_print_the_table(run):
+    assert re.search(r"Ms \(A/m\).*\n +300 ", run(LAYERED, "--T", 300)[1])
+
+
+@pytest.mark.parametrize("K", [0, 0.01])
+@pytest.mark.parametrize("name, start", [("p.png", b"\x89PNG"), ("p.PDF", b"%PDF")])
+def test_plot_is_written(run, tmp_path, name, start, K):
+    pytest.importorskip("matplotlib")
+    status, _, err = run(IRON, "--K", K, "--T", 600, 0, "--plot", tmp_path / name)
+    assert (status, err) == (0, "") and (tmp_path / name).read_bytes().startswith(start)
+
+
+def test_a_missing_matplotlib_is_said_before_the_work(run, tmp_path, monkeypatch):
+    monkeypatch.setitem(sys.modules, "matplotlib.figure", None)
+    status, out, err = run(IRON, "--plot", tmp_path / "p.png")
+    assert (status, out) == (1, "") and "needs matplotlib" in err
+
+
+def test_a_monolayer_says_what_was_left_out_and_why_Tc_is_zero(run):
+    status, out, err = run(HONEYCOMB, "--K", 0)
+    assert status == 0 and printed_Tc(out)["cgf", "rpa"] == 0 and "easy axis (--K)" in out
+    assert re.fullmatch(r"spinlib: warning: .*exchange.out, line 52: left out the DMI.*\n", err)
+
+
+def test_a_spin_that_no_quantum_state_has_leaves_the_classical_results(run):
+    status, out, _ = run(IRON, "--S", 1.115)
+    assert status == 0 and printed_Tc(out)["cgf", "rpa"] == 798.0 and "multiple of 1/2" in out
+
+
+def test_monte_carlo_check_finds_the_published_Tc(run, tmp_path):
+    path = copied("layered", tmp_path, ("layered.ucf", "2.5e-21", "8.0e-21"))
+    status, out, _ = run(path, "--K", 0, "--monte-carlo", "--sizes", 4, 8)
+    Tc = float(re.search(r"Monte Carlo: Tc = ([\d.]+) \+- ", out)[1])
+    # Simple cubic: J/kTc = 0.693 (Deng et al. 2005). Boxes this small cross about 1% away from it.
+    assert status == 0 and Tc == pytest.approx(8.0e-21 / 1.380649e-23 / 0.693, rel=0.03)
+    rows = re.findall(r"([\d.]+) \+- [\d.]+ +([\d.]+)$", out, re.MULTILINE)
+    assert len(rows) == 4 and all(abs(float(a) - float(b)) < 0.06 for a, b in rows)
+
+
+@pytest.mark.parametrize(
+    "words, cause",
+    [
+        ([], "name the FILE"),
+        (["nowhere.out"], "no such file"),
+        ([IRON, "--K", "0,1"], "not '0,1'"),
+        ([IRON, "--K", -0.1], "easy plane"),
+        ([IRON, "--T", -5], "T = -5"),
+        ([IRON, "--method", "exact"], "invalid choice"),
+        ([IRON, "--accuracy", 1], "accuracy = 1"),
+        ([IRON, "--sweeps", 0], "sweeps = 0"),
+        ([IRON, "--frobnicate"], "unrecognized"),
+        ([IRON, "--plot", "p.docx"], "must end in"),
+        ([IRON, "--plot", "nowhere/p.png"], "folder does not exist"),
+        ([IRON, "--plot", "old.csv"], "would overwrite"),
+        (["old.csv"], "would overwrite"),
+        ([LAYERED, "--mat", LAYERED], "swapped"),
+        ([HONEYCOMB], "give thickness"),
+        ([HONEYCOMB, "--K", 0, "--thickness", 6], "does not order"),
+        ([LAYERED, "--sizes", 4], "two or more"),
+    ],
+)
+def test_an_error_is_one_line_and_spares_the_old_output(run, tmp_path, monkeypatch, words, cause):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "old.csv").write_text("old")
+    status, _, err = run(*words, "--table", "old.csv")
+    assert status != 0 and re.fullmatch(f"spinlib: error: .*{cause}.*\n", err)
+    assert [file.read_text() for file in tmp_path.iterdir()] == ["old"]
+
+
+def test_help_and_version(run):
+    assert run("--help")[0] == 0 and "--length-scale" in run("-h")[1]
+    assert re.fullmatch(r"spinlib .+\n", run("--version")[1])
+
+
+def test_a_closed_pipe_is_quiet():
+    reader, writer = os.pipe()
+    os.close(reader)
+    done = subprocess.run([*COMMAND, IRON], stdout=writer, stderr=subprocess.PIPE, timeout=300)
+    os.close(writer)
+    assert (done.returncode, done.stderr) == (141, b"")
+
+
+@pytest.mark.skipif(os.name != "posix", reason="sends SIGINT")
+def test_ctrl_c_is_quiet_and_spares_the_old_output(tmp_path):
+    (tmp_path / "old.csv").write_text("old")
+    with subprocess.Popen(
+        [*COMMAND, IRON, "--table", tmp_path / "old.csv", "--sweeps", "1e6"],
+        stdout=subprocess.PIPE,
+        stderr=subprocess.PIPE,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),  # if tests ignore it
+    ) as process:
+        try:
+            process.stdout.readline()
+            process.send_signal(signal.SIGINT)
+            assert process.communicate(timeout=300)[1] == b"" and process.returncode == 130
+        finally:
+            process.kill()
+    assert (tmp_path / "old.csv").read_text() == "old"
+
+
+@needs_corpus
+@pytest.mark.parametrize(
+    "file", ["uppasd/FeCo_B2_sym0_map2/inpsd.dat", "tb2j/bccFe_siesta_v0.3.1/exchange.out"]
+)
+def test_real_files_run_from_file_to_table(run, tmp_path, file):
+    status, out, _ = run(CORPUS / file, "--table", tmp_path / "t.csv")
+    assert status == 0 and len(printed_Tc(out)) == 7
+    assert len((tmp_path / "t.csv").read_text().splitlines()) > 30
