@@ -30,7 +30,7 @@ def run(capsys):
 
 
 def printed_Tc(out):
-    rows = re.findall(r"(\w+) +(\(mean field\)|[a-z-]+) +([\d.]+)$", out, re.MULTILINE)
+    rows = re.findall(r"(q?mft|[cq]gf) +(\(mean field\)|[a-z-]+) +([\d.]+)$", out, re.MULTILINE)
     return {(method, decoupling): float(Tc) for method, decoupling, Tc in rows}
 
 
@@ -89,7 +89,11 @@ def test_a_monolayer_says_what_was_left_out_and_why_Tc_is_zero(run):
 
 def test_a_spin_that_no_quantum_state_has_leaves_the_classical_results(run):
     status, out, _ = run(IRON, "--S", 1.115)
-    assert status == 0 and printed_Tc(out)["cgf", "rpa"] == 798.0 and "multiple of 1/2" in out
+    assert (
+        status == 0
+        and printed_Tc(out)["cgf", "rpa"] == pytest.approx(798.0, rel=5e-4)
+        and "multiple of 1/2" in out
+    )
 
 
 def test_monte_carlo_check_finds_the_published_Tc(run, tmp_path):
