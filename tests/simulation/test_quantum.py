@@ -72,14 +72,14 @@ def test_susceptibility_is_the_slope_of_mz_where_mz_is_not_conserved():
 
 
 @njit
-def loops_alone(terms, beta, chain, legs, spins):
+def loops_alone(terms, beta, chain, scratch, legs, spins):
     string, spare, n = chain.string, np.empty_like(chain.string), 0
     for sweep in range(len(spins)):
-        n = diagonal_update(terms, beta, chain.up, string[:n], spare, chain.stream)
+        n = diagonal_update(terms, beta, chain.up, string[:n], spare, scratch, chain.stream)
         string, spare = spare, string
         link_legs(terms.size, chain.up, string[:n], legs)
         for _ in range(4 if n else 0):
-            directed_loop(string[:n], legs, chain.stream)
+            directed_loop(n, legs, chain.stream)
         read_legs(legs, chain.up, string[:n])
         for i in range(len(terms.size)):
             spins[sweep, i] = chain.up[i] - terms.size[i] / 2
@@ -89,9 +89,8 @@ def test_directed_loops_are_exact_without_the_cluster_flips():
     kT, h = 1.3, 0.3
     terms = QuantumSampler(System.checked(MIXED, ONE_CELL, h, True)).terms
     chain = Chain.saturated(terms, kT, np.random.SeedSequence(1))
-    link, held = np.empty(4 * len(chain.string), "i4"), np.empty((4 * len(chain.string), 2), "i2")
-    spins = np.empty((101 * 4000, 4))
-    loops_alone(terms, 1 / kT, chain, Legs(link, held, np.empty(4, "i4"), np.empty(4, "i4")), spins)
+    scratch, spins = np.empty(8 * len(chain.string), np.int32), np.empty((101 * 4000, 4))
+    loops_alone(terms, 1 / kT, chain, scratch, Legs.laid_in(scratch, 4), spins)
     mz = spins @ (MIXED.moment / MIXED.S) / MIXED.moment.sum()
     expected = exact(MIXED, kT, h=h)
     for name, series in {"mz": mz, "mz2": mz**2, "Sz2": (spins**2).mean(axis=1)}.items():

@@ -28,6 +28,12 @@ class Lines(NamedTuple):
     points_up: NDArray[np.int8]  # (lines,) afterwards
     met: Indices  # (2 operators,) the two lines that meet at each
 
+    @classmethod
+    def empty(cls, terms: Terms, met: Indices) -> "Lines":
+        n = terms.offset[-1] + 1
+        previous, cluster = np.empty((2, n), np.int32)
+        return cls(previous, cluster, np.empty(n), np.empty(n, bool), np.empty(n, np.int8), met)
+
 
 @inline
 def _root(parent: Indices, line: int) -> int:

@@ -18,10 +18,16 @@ from .terms import Indices, site_count
 class Legs(NamedTuple):
     """The string as a linked list."""
 
-    link: Indices  # (legs,) the leg that each is joined to; -1 if the operator has no such leg
+    link: Indices  # (legs,) the leg that each is joined to; an absent leg holds the operator's kind
     held: NDArray[np.int16]  # (legs, 2) how many spins 1/2 point down, and how many up
     first: Indices  # (spins,) the lowest leg on each, or -1
     last: Indices  # (spins,) the highest
+
+    @classmethod
+    def laid_in(cls, memory: Indices, spins: int) -> "Legs":
+        """Use eight numbers for each vertex, side by side: a worm spends its time fetching them."""
+        legs = memory.reshape(-1, 2)
+        return cls(legs[:, 0], legs.view(np.int16)[:, 2:], *np.empty((2, spins), np.int32))
 
 
 @inline
@@ -35,7 +41,7 @@ def link_legs(size: Indices, up: Indices, string: Indices, legs: Legs) -> None:
         for side in range(2):
             site, leg = string[p, side], 4 * p + side
             if site < 0:
-                link[leg] = link[leg + 2] = -1
+                link[leg] = link[leg + 2] = site
                 continue
             if last[site] < 0:
                 first[site] = leg
@@ -52,10 +58,10 @@ def link_legs(size: Indices, up: Indices, string: Indices, legs: Legs) -> None:
 
 
 @inline
-def directed_loop(string: Indices, legs: Legs, stream: Stream) -> int:
+def directed_loop(order: int, legs: Legs, stream: Stream) -> int:
     """Run one worm until it closes; return the number of vertices that it visited."""
     link, held = legs.link, legs.held
-    start = leg = below(stream, 4 * len(string))
+    start = leg = below(stream, 4 * order)
     tail = link[start]
     if tail < 0:
         return 0
@@ -65,7 +71,7 @@ def directed_loop(string: Indices, legs: Legs, stream: Stream) -> int:
     while True:
         visits += 1
         like, unlike = held[leg, way], held[leg, 1 - way]
-        kind = string[leg >> 2, 1]
+        kind = link[leg | 1]
         if kind >= 0:
             beyond = held[leg ^ 2, way]
             if beyond == like:

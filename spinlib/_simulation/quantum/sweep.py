@@ -6,6 +6,7 @@ import numpy as np
 
 from ..._checks import Floats
 from ..compiled import inline, kernel
+from ..lanes import aligned
 from .clusters import Lines, flip_clusters, join_lines, trace_lines
 from .diagonal import diagonal_update
 from .loops import Legs, directed_loop, link_legs, read_legs
@@ -15,7 +16,7 @@ from .terms import Indices, Terms
 #: The columns of a measurement. From SITES on there is one for each site of the model's cell.
 ORDER, MZ2, MZ4, ORDER2, MZ, WANDER, SZ2, SITES = range(8)
 
-_WORMS, _VISITS, _OPERATORS = range(3)
+_WORMS, _VISITS, _ALLOWED = range(3)
 _MEMORY = 0.99  # share of the worms' record that outlives a sweep of equilibration
 
 
@@ -25,7 +26,7 @@ class Chain(NamedTuple):
     up: Indices  # (spins,) S + m before the first operator
     string: Indices  # (room, 3)
     order: Indices  # (1,) the rows of `string` that are in use
-    record: Floats  # (3,) during equilibration: worms sent, vertices visited, operators
+    record: Floats  # (3,) during equilibration: worms sent, visits made, visits allowed
     stream: Stream
 
     @classmethod
@@ -44,41 +45,37 @@ def room_for(terms: Terms, kT: float) -> float:
 
 def make_sweeps(terms: Terms, kT: float, chain: Chain, tune: bool, rows: Floats) -> None:
     """Make one sweep for each row of `rows`, and measure into it."""
-    room, spins, count = len(chain.string), len(terms.size), terms.offset[-1] + 1
-    link, first, last, previous, cluster = (
-        np.empty(length, np.int32) for length in (4 * room, spins, spins, count, count)
-    )
-    legs = Legs(link, np.empty((4 * room, 2), np.int16), first, last)
-    flipped, points_up = np.empty(count, bool), np.empty(count, np.int8)
-    lines = Lines(previous, cluster, np.empty(count), flipped, points_up, met=link)
+    # The three updates take turns with one piece of memory.
+    scratch = aligned(np.empty(8 * len(chain.string), np.int32))
+    legs, lines = Legs.laid_in(scratch, len(chain.up)), Lines.empty(terms, met=scratch)
     one_g = bool(np.ptp(terms.share) == 0)
     _sweeps(terms, 1 / kT, chain, np.empty_like(chain.string), legs, lines, tune, one_g, rows)
 
 
 @inline
 def _send_worms(terms: Terms, chain: Chain, string: Indices, legs: Legs, tune: bool) -> None:
-    """Run enough directed loops to visit about as many vertices as the string has.
+    """Run enough directed loops to visit about half as many vertices as the string has.
 
     To stop when they have done so would bias the result. That happens only while `tune` is set,
     to learn how many loops it takes on average.
     """
-    record = chain.record
+    record, budget = chain.record, len(string) / 2
     if tune:
         for entry in range(len(record)):
             record[entry] *= _MEMORY
-        record[_OPERATORS] += len(string)
-        count = len(string) if record[_VISITS] < record[_OPERATORS] else 0
+        record[_ALLOWED] += budget
+        count = len(string) if record[_VISITS] < record[_ALLOWED] else 0
     else:
-        count = int(len(string) * record[_WORMS] / (record[_VISITS] + 1) + uniform(chain.stream))
+        count = int(budget * record[_WORMS] / (record[_VISITS] + 1) + uniform(chain.stream))
     if count == 0:
         return
     link_legs(terms.size, chain.up, string, legs)
     for _ in range(count):
-        visits = directed_loop(string, legs, chain.stream)
+        visits = directed_loop(len(string), legs, chain.stream)
         if tune:
             record[_WORMS] += 1
             record[_VISITS] += visits
-            if record[_VISITS] >= record[_OPERATORS]:
+            if record[_VISITS] >= record[_ALLOWED]:
                 break
     read_legs(legs, chain.up, string)
 
@@ -128,7 +125,7 @@ def _sweeps(
 ) -> None:
     up, stream, current, n = chain.up, chain.stream, chain.string, chain.order[0]
     for sweep in range(len(rows)):
-        n = diagonal_update(terms, beta, up, current[:n], spare, stream)
+        n = diagonal_update(terms, beta, up, current[:n], spare, lines.met, stream)
         current, spare = spare, current
         string, row = current[:n], rows[sweep]
         _send_worms(terms, chain, string, legs, tune)
