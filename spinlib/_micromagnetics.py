@@ -40,7 +40,7 @@ class Micromagnetics(Tabular):
     A_tensor : with last axes (3, 3), in the Cartesian axes of the model's cell
     K : uniaxial anisotropy, in J/m^3
     chi_parallel, chi_perpendicular : dM/dH along and across the easy axis, dimensionless
-    wall_width : :math:`\pi\sqrt{A/K}`, in m; NaN above Tc, where there is no wall
+    wall_width : :math:`\pi\sqrt{A/K}`, in m: a masked array, since above Tc there is no wall
     notes : what was assumed, and what is missing
     """
 
@@ -82,7 +82,7 @@ class Micromagnetics(Tabular):
             "chi_perpendicular (SI)": self.chi_perpendicular,
             "wall_width (m)": self.wall_width,
         }
-        return {name: np.ravel(values) for name, values in columns.items()}
+        return {name: np.ma.ravel(values) for name, values in columns.items()}
 
     def _table(self) -> tuple[str, dict[str, list[str]]]:
         caption = f"Micromagnetic parameters by {self._method}; Tc = {self.Tc:.4g} K"
@@ -158,8 +158,8 @@ def micromagnetics(
     K = (state.site_K_eff * sigma**2).sum(axis=-1) / units.joule / volume + 0.0
     A_tensor = _twist_energy(state) / units.joule * _ANGSTROM**2 / volume
     A = np.trace(A_tensor, axis1=-2, axis2=-1) / model.dimension
-    with np.errstate(divide="ignore", invalid="ignore"):
-        wall_width = np.pi * np.sqrt(A / K)
+    ordered = np.asarray(state.m > 0)
+    ratio = np.divide(A, K, out=np.full(T.shape, np.inf), where=K > 0)
     # The field acts on the ligands too, which keeps chi_perpendicular = mu_0 Ms^2 / 2K.
     per_field = _MU_0 * saturation * with_ligands * units.tesla
 
@@ -176,8 +176,8 @@ def micromagnetics(
         K=K,
         chi_parallel=per_field * state.susceptibility,
         chi_perpendicular=per_field * state.transverse_susceptibility,
-        wall_width=wall_width,
-        notes=_notes(model, method, bool(np.isinf(wall_width).any())),
+        wall_width=np.ma.masked_array(np.pi * np.sqrt(ratio), ~ordered)[()],
+        notes=_notes(model, method, bool(np.any(ordered & (K == 0)))),
         _method=title,
     )
 
@@ -253,4 +253,4 @@ def _notes(model: Model, method: str, needs_K: bool) -> tuple[str, ...]:
 
 
 def _written(values: Floats, form: str) -> list[str]:
-    return ["" if np.isnan(value) else format(value, form) for value in values]
+    return ["" if value is np.ma.masked else format(value, form) for value in values]

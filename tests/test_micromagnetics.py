@@ -129,14 +129,16 @@ def test_default_temperatures_are_round_and_pass_Tc():
     hot = table.Tc < table.T
     assert hot.sum() > 5 and table.Ms[~hot].all()
     assert not np.any([table.Ms[hot], table.A[hot], table.K[hot]])
-    assert np.array_equal(np.isnan(table.wall_width), hot)
+    assert np.array_equal(table.wall_width.mask, hot)
     assert (table.chi_parallel[hot] > table.chi_perpendicular[hot]).all()
 
 
 def test_results_have_the_shape_of_T():
     table = sl.micromagnetics(bcc(), [[0, 100, 200], [300, 400, 2000]])
     assert table.wall_width.shape == (2, 3) and table.A_tensor.shape == (2, 3, 3, 3)
-    assert isinstance(sl.micromagnetics(bcc(), 300).A, float)
+    assert isinstance(sl.micromagnetics(bcc(), 300).wall_width, float)
+    hot = sl.micromagnetics(bcc(), 2000)
+    assert hot.wall_width is np.ma.masked and "nan" not in str(hot) and "needed" not in str(hot)
 
 
 def test_without_K_the_table_says_that_K_is_needed(tmp_path):
