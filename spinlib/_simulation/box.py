@@ -18,10 +18,10 @@ import numpy as np
 from .._checks import Floats, Ints
 from .._memory import require_memory
 from .compiled import inline
-from .lanes import LANES, Vector, aligned, load, shuffle, vector
+from .lanes import LANES, VECTOR_BYTES, Vector, aligned, load, load_near, shuffle
 from .system import System
 
-_FEWEST_SLOTS = 4096  # in a part; these take 786 kB, about a core's second-level cache
+_FEWEST_SLOTS = 8192  # in a part; for fewer, the bonds across cuts cost more than the cache saves
 _BLOCK = 32  # slots whose even members are visited before the odd ones
 _SHIFTS = np.indices((3, 3, 3)).reshape(3, -1).T - 1  # from a part to those around it
 _SAME_PART = 13
@@ -34,13 +34,13 @@ class Box(NamedTuple):
     kind: np.ndarray  # (slots,)
     site: np.ndarray  # (kinds,)
     first: np.ndarray  # (2 kinds + 1,) where a kind's bonds start, and those across a cut
-    offset: np.ndarray  # (bonds,) from a slot to its neighbour
+    offset: np.ndarray  # (bonds,) in bytes, from a slot to its neighbour
     J: np.ndarray  # (bonds,)
     shift: np.ndarray  # (bonds,) row of `routes` and `joined`
     routes: np.ndarray  # (27, 16) the lane that holds the neighbouring part
     joined: np.ndarray  # (27, 16) 0 where a free face lies between, else 1
     K: np.ndarray  # (sites,)
-    zeeman: np.ndarray  # (sites, 3)
+    zeeman: np.ndarray  # (sites, 3, 16)
     S2: np.ndarray  # (sites,) the squared length of the real spin
 
 
@@ -51,7 +51,7 @@ def site_of(box: Box, slot: int) -> int:
 
 @inline
 def zeeman_field(box: Box, site: int) -> Vector:
-    return vector(box.zeeman[site, 0], box.zeeman[site, 1], box.zeeman[site, 2])
+    return load(box.zeeman, site)
 
 
 @inline
@@ -60,9 +60,9 @@ def linear_field(box: Box, spins: np.ndarray, slot: int) -> Vector:
     kind = box.kind[slot]
     field = zeeman_field(box, box.site[kind])
     for bond in range(box.first[2 * kind], box.first[2 * kind + 1]):
-        field += box.J[bond] * load(spins, slot + box.offset[bond])
+        field += box.J[bond] * load_near(spins, slot, box.offset[bond])
     for bond in range(box.first[2 * kind + 1], box.first[2 * kind + 2]):
-        neighbour = shuffle(box.routes, box.shift[bond], load(spins, slot + box.offset[bond]))
+        neighbour = shuffle(box.routes, box.shift[bond], load_near(spins, slot, box.offset[bond]))
         field += box.J[bond] * load(box.joined, box.shift[bond]) * neighbour
     return field
 
@@ -162,13 +162,13 @@ class Layout:
             ].ravel(),
             site=np.indices(kinds.shape, dtype=np.uint32)[2].ravel(),
             first=np.searchsorted(group[by_group], np.arange(2 * kinds.size + 1)).astype(np.uint32),
-            offset=offset[used][by_group].astype(np.int32),
+            offset=offset[used][by_group].astype(np.int64) * VECTOR_BYTES,
             J=J[used][by_group].astype(np.float32),
             shift=shift[used][by_group].astype(np.uint8),
             routes=routes,
             joined=joined,
             K=self.K.astype(np.float32),
-            zeeman=self.zeeman.astype(np.float32),
+            zeeman=aligned(self.zeeman.astype(np.float32)[..., None].repeat(LANES, axis=2)),
             S2=(self.system.model.S**2).astype(np.float32),
         )
         return box, constant

@@ -1,12 +1,11 @@
 """The file from which a stopped run goes on."""
 
-import glob
 import json
 import reprlib
 import time
-from pathlib import Path
 from typing import Any
 
+from .._files import writable
 from . import files
 from .tasks import Task
 
@@ -41,7 +40,7 @@ class Checkpoint:
         identity = json.loads(json.dumps(identity))
         stored, self._identity = self._identity, identity
         if not self._path.exists():
-            self.write(fresh)  # a path that cannot be written fails before the work, not after
+            self.write(fresh)
             return fresh
         for name, value in identity.items():
             if stored.get(name) != value:
@@ -51,9 +50,7 @@ class Checkpoint:
                     f"checkpoint '{self._path}' was made with {cause}: "
                     "repeat the first call exactly, or name another file"
                 )
-        target = self._path.resolve()
-        for leftover in target.parent.glob(f".{glob.escape(target.name)}.{'[0-9a-f]' * 8}.partial"):
-            leftover.unlink(missing_ok=True)  # from a write that was killed
+        writable(self._path)
         tasks, self._tasks = self._tasks, []
         return tasks
 

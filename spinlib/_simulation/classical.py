@@ -7,7 +7,7 @@ from .._memory import require_memory
 from .box import Box, Layout, linear_field, site_of, zeeman_field
 from .compiled import inline
 from .draws import seeded
-from .lanes import LANES, accumulate, aligned, dot, load, vector
+from .lanes import LANES, VECTOR_BYTES, accumulate, aligned, dot, load, vector
 from .sampler import Sampler, State
 from .system import System
 
@@ -37,7 +37,7 @@ class ClassicalSampler(Sampler):
         super().__init__(system)
         self.layout = layout = Layout(system)
         self.width, self.columns = layout.width, _SCALARS + len(system.model.S)
-        self.state_bytes = 12.0 * LANES * layout.slots
+        self.state_bytes = VECTOR_BYTES * layout.slots
         require_memory(2 * self.state_bytes, str(system))
         self.box, self._constant = layout.tables
         strength = np.hypot.reduce(system.h)
@@ -126,7 +126,7 @@ class ClassicalSampler(Sampler):
             "heat_capacity": spins * np.maximum(energy2 - energy**2, 0) * (scale / kT) ** 2,
             "susceptibility": response * np.maximum(variance, 0),
             "connected_susceptibility": response * np.maximum(lost2 - lost**2, 0),
-            "binder": 1 - m4 / (3 * m2**2),
+            "binder": 1 - m4 / (3 * m2**2 + 1e-300),
             "site_m": means[..., _SCALARS:],
             "Sz2": Sz2,
         }

@@ -11,14 +11,19 @@ Compiled = Callable[..., Any]
 
 # Without numba's runtime a kernel cannot allocate, and pays nothing to count references.
 _OPTIONS = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
-_SOURCES = sorted(Path(__file__).parent.rglob("*.py"))
-_DIGEST = hashlib.sha256(b"".join(path.read_bytes() for path in _SOURCES)).hexdigest()[:12]
+
+
+def _digest(function: Compiled) -> str:
+    """Return a digest of the modules that a kernel may draw on: this folder's, and its own's."""
+    folders = {Path(__file__).parent, Path(function.__code__.co_filename).parent}
+    sources = sorted(path for folder in folders for path in folder.glob("*.py"))
+    return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()[:12]
 
 
 def kernel(function: Compiled) -> Compiled:
     """Compile a function that Python calls. It releases the GIL and is cached on disk."""
     # numba names a cache file after its function, and watches only that function's own module.
-    function.__qualname__ += f"_{_DIGEST}"
+    function.__qualname__ += f"_{_digest(function)}"
     try:
         return njit(nogil=True, cache=True, **_OPTIONS)(function)
     except RuntimeError:  # neither the package nor the user's cache directory is writable

@@ -2,14 +2,15 @@
 
 import json
 import os
-import secrets
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
-from typing import IO, Any
+from typing import Any
 from zipfile import ZipFile
 
 import numpy as np
+
+from .._files import replacing
 
 FileName = str | os.PathLike[str]
 VERSION = 1
@@ -20,31 +21,9 @@ def file_path(name: str, value: FileName) -> Path:
     if not isinstance(value, str | os.PathLike) or not os.fspath(value):
         raise ValueError(f"{name} = {value!r} must be the name of a file")
     path = Path(value).expanduser()
-    if path.is_dir():
-        raise ValueError(f"{name} = '{path}' is a directory: give the name of a file")
+    if path.exists() and not path.is_file():
+        raise ValueError(f"{name} = '{path}' is not an ordinary file")
     return path
-
-
-@contextmanager
-def replacing(path: Path) -> Iterator[IO[bytes]]:
-    """Open a file that takes the place of `path` only once it is whole and on the disk."""
-    if path.exists() and not path.is_file():  # a pipe or a device must not be renamed over
-        with path.open("wb") as file:
-            yield file
-        return
-    target = path.resolve()
-    partial = target.with_name(f".{target.name}.{secrets.token_hex(4)}.partial")
-    try:
-        with partial.open("xb") as file:
-            yield file
-            file.flush()
-            os.fsync(file.fileno())
-        partial.replace(target)
-    except OSError as error:
-        raise ValueError(f"cannot write '{path}': {error.strerror}") from error
-    finally:
-        if partial.exists():
-            partial.unlink()
 
 
 def write(
@@ -52,11 +31,14 @@ def write(
 ) -> None:
     """Write a "run" or a "checkpoint"."""
     text = json.dumps({"format": f"spinlib {kind}", "version": VERSION, **header}, indent=1)
-    with replacing(path) as file, ZipFile(file, "w") as archive:
-        archive.writestr("header.json", text)
-        for name, array in arrays.items():
-            with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
-                np.lib.format.write_array(member, np.asarray(array), allow_pickle=False)
+    with replacing(path) as scratch, scratch.open("wb") as file:
+        with ZipFile(file, "w") as archive:
+            archive.writestr("header.json", text)
+            for name, array in arrays.items():
+                with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
+                    np.lib.format.write_array(member, np.asarray(array), allow_pickle=False)
+        file.flush()
+        os.fsync(file.fileno())  # so that even a power cut leaves the old file or the new one
 
 
 def read(path: Path, kind: str) -> tuple[dict[str, Any], dict[str, np.ndarray]]:

@@ -26,6 +26,7 @@ from numba.extending import (
 from .compiled import inline
 
 LANES = 16
+VECTOR_BYTES = 3 * 4 * LANES
 
 # For annotations: these exist only inside kernels.
 Lanes = Vector = Any
@@ -189,6 +190,20 @@ def load(typing: Numba, array: Numba, index: Numba) -> Numba:
         return _joined(builder, [builder.load(row, align=4) for row in rows])
 
     return (_vector_type if array.ndim == 3 else lanes_type)(array, index), generate
+
+
+@intrinsic
+def load_near(typing: Numba, array: Numba, index: Numba, distance: Numba) -> Numba:
+    """Return the vector `distance` bytes on from ``array[index]``, with no index arithmetic."""
+
+    def generate(context: Numba, builder: Numba, signature: Numba, values: Numba) -> Numba:
+        rows = _rows(context, builder, signature, values, FLOATS)
+        first = builder.gep(builder.bitcast(rows[0], cgutils.voidptr_t), [values[2]])
+        first = builder.bitcast(first, FLOATS.as_pointer())
+        moved = [builder.gep(first, [cgutils.int32_t(axis)]) for axis in range(3)]
+        return _joined(builder, [builder.load(row, align=4) for row in moved])
+
+    return _vector_type(array, index, types.int64), generate
 
 
 @intrinsic

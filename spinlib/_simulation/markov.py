@@ -15,7 +15,7 @@ from .run import Run
 from .sampler import State
 from .system import System
 
-_METROPOLIS_INTERVAL = 4  # sweeps to a measurement: successive ones are nearly the same
+_METROPOLIS_INTERVAL = 8  # sweeps to a measurement: successive ones are nearly the same
 
 
 class MonteCarloSampler(ClassicalSampler):
@@ -29,8 +29,11 @@ class MonteCarloSampler(ClassicalSampler):
             self.interval = _METROPOLIS_INTERVAL
             self.recipe = (0, self.interval, 0)
         else:
+            # Over-relaxation carries a twist a few spins each pass, so a long box needs more.
+            length = max(system.cells) * len(system.model.S) ** (1 / 3)
+            turns = int(np.clip(round(length / 7), 2, 8))
             # Small steps keep spins moving where strong anisotropy rejects the other two moves.
-            self.recipe = (1, int(system.model.K.any()), 4)
+            self.recipe = (1, int(system.model.K.any()), turns)
         self.stride = self.stride_for(sum(self.recipe) + 1)
 
     def start(self, kT: Floats, seed: np.random.SeedSequence) -> State:

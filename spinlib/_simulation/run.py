@@ -1,7 +1,6 @@
 """What a simulation returns, and how it is saved."""
 
 import csv
-import io
 from functools import cached_property
 from importlib import import_module
 from typing import Any
@@ -9,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from .._checks import Floats, temperatures
+from .._files import replacing
 from .._model import Model
 from .._table import Tabular
 from . import files
@@ -19,6 +19,7 @@ from .system import System
 Values = Any
 
 _SHOWN = ("m", "mz", "energy", "heat_capacity", "susceptibility", "binder")
+_ASKED_FOR_BY = {"spectrum": "the wave vectors k", "trajectory": "the argument record"}
 _PARAMETERS = {"method", "options", "cells", "periodic", "h", "sweeps", "equilibration", "seed"}
 
 
@@ -62,9 +63,10 @@ class Run(Tabular):
     replicas, equilibrated
         At each temperature: how many systems ran, and whether they passed the test of drift.
     model, cells, periodic, h, sweeps, equilibration, seed
-        The arguments, with defaults filled in. For `llg`, `sweeps` counts the steps.
+        The arguments, with defaults filled in.
     method, options
-        The name of the function that made the run, and a dict of its own arguments.
+        The name of the function that made the run, and a dict of its own arguments. These are
+        attributes too: ``algorithm``, or ``damping``, ``dt`` and ``steps``.
     """
 
     def __init__(
@@ -83,25 +85,36 @@ class Run(Tabular):
         if name in self._values:
             values = self._values[name]
             return values.copy() if values.ndim else values.item()
-        if name in self._parameters:
-            value = self._parameters[name]
+        if name in (arguments := self._arguments()):
+            value = arguments[name]
             if name == "h":
                 return np.array(value)
             return tuple(value) if isinstance(value, list) else value
-        if name == "spectrum":
-            raise AttributeError("this run has no spectrum: give llg the wave vectors k")
+        if name in _ASKED_FOR_BY:
+            raise AttributeError(f"this run has no {name}: give llg {_ASKED_FOR_BY[name]}")
         known = ", ".join(name for name in self._values if not name.endswith("_error"))
         raise AttributeError(f"a run of {self.method} has no {name!r}; it has {known}")
 
     def __dir__(self) -> list[str]:
-        return [*super().__dir__(), *self._values, *self._parameters]
+        return [*super().__dir__(), *self._values, *self._arguments()]
+
+    def _arguments(self) -> dict[str, Any]:
+        arguments = self._parameters["options"] | self._parameters
+        return arguments | ({"steps": arguments["sweeps"]} if arguments["method"] == "llg" else {})
 
     @cached_property
     def spectrum(self) -> Values:
         """The spin-wave spectrum, where `llg` was given wave vectors."""
-        if self.method != "llg" or not self._extras:
-            raise AttributeError("spectrum")
-        return import_module(".llg", __package__).Spectrum(self)
+        if "power" not in self._extras:
+            raise AttributeError  # which `__getattr__` explains
+        return import_module(".spectrum", __package__).Spectrum(self)
+
+    @cached_property
+    def trajectory(self) -> Values:
+        """The motion in time, where `llg` was asked to record it."""
+        if "time" not in self._extras:
+            raise AttributeError
+        return import_module(".trajectory", __package__).Trajectory(self)
 
     def save(self, path: FileName) -> None:
         """Write the run with its model, parameters and seed, for `load`.
@@ -131,10 +144,8 @@ class Run(Tabular):
                 stem = name.removesuffix("_error")
                 for site, column in enumerate(values.reshape(-1, values.shape[-1]).T):
                     columns[f"{stem}_{site}{name[len(stem) :]}"] = column.tolist()
-        text = io.StringIO()
-        csv.writer(text).writerows([columns, *zip(*columns.values(), strict=True)])
-        with files.replacing(files.file_path("path", path)) as file:
-            file.write(text.getvalue().encode())
+        with replacing(path) as scratch, scratch.open("w", newline="") as file:
+            csv.writer(file).writerows([columns, *zip(*columns.values(), strict=True)])
 
     def _table(self) -> tuple[str, dict[str, list[str]]]:
         columns = {"kT": [f"{kT:.5g}" for kT in self._values["kT"].flat]}

@@ -1,0 +1,293 @@
+"""The Curie temperature, from where the Binder cumulants of several boxes cross."""
+
+from collections.abc import Callable, Sequence
+from concurrent.futures import Executor
+from importlib import import_module
+from itertools import count as numbers
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.interpolate import CubicSpline
+
+from .._checks import Floats, count, temperatures
+from .._model.bonds import connectivity
+from .._model.model import Model, require_model
+from .._model.stability import require_stable
+from .._table import Tabular
+from .driver import sample, warn_if_unsettled
+from .files import FileName
+from .markov import MonteCarloSampler
+from .reweighting import binder_curves, jackknife_error, overlapping
+from .run import Run, with_error
+from .system import System
+
+_PILOT_SWEEPS = 400
+_TRACED = 2**16
+_SIGNIFICANT = 3.0  # error bars by which two cumulants must differ, on each side of a crossing
+# By dimension. <m^2> falls with the size as L^-y: y is 0 when ordered and d when not, and about
+# 1 (d = 3) or 1/4 (d = 2) at Tc. The search keeps the temperatures at which y lies in this range.
+_CRITICAL_DECAY = {3: (0.55, 1.5), 2: (0.12, 0.9)}
+_OMEGA = {3: 0.8, 2: 1.75}  # of the leading correction to scaling, L^-omega
+
+
+class Crossing(Tabular):
+    """What `binder_crossing` found.
+
+    Attributes
+    ----------
+    kT, kT_error : float
+        :math:`k_BT_c` and its standard error.
+    binder, binder_error : float
+        The cumulant at which the curves meet.
+    sizes : tuple of int
+        The edges of the boxes, ascending.
+    runs : tuple of Run
+        The simulation of each box.
+    crossings, crossings_error : ndarray
+        Where each size crosses the next. Their drift shows how much was extrapolated.
+    """
+
+    def __init__(
+        self,
+        sizes: Sequence[int],
+        runs: Sequence[Run],
+        curves: CubicSpline,
+        start: float,
+        omega: float,
+    ) -> None:
+        self.sizes, self.runs = tuple(sizes), tuple(runs)
+        terms = np.column_stack([np.ones(len(sizes)), np.power(sizes, -omega)])
+        values, errors = _meeting(curves, start, slice(None), terms[:, : len(sizes) - 1])
+        self.kT, self.binder = values[:2].tolist()
+        self.kT_error, self.binder_error = errors[:2].tolist()
+        pairs = [slice(n, n + 2) for n in range(len(sizes) - 1)]
+        fits = np.array([_meeting(curves, start, pair, np.ones((2, 1))) for pair in pairs])
+        self.crossings, self.crossings_error = fits[:, :, 0].T
+
+    def _table(self) -> tuple[str, dict[str, list[str]]]:
+        return f"Binder crossing at kT = {with_error(self.kT, self.kT_error)}", {
+            "sizes": [f"{a} and {b}" for a, b in zip(self.sizes, self.sizes[1:], strict=False)],
+            "cross at kT": list(map(with_error, self.crossings, self.crossings_error)),
+        }
+
+
+def _meeting(curves: CubicSpline, kT: float, sizes: slice, terms: Floats) -> tuple[Floats, Floats]:
+    """Fit U_L(kT) = terms @ c over the sizes; return the values and errors of (kT, *c)."""
+    unit, target = kT, kT
+    for _ in range(8):
+        kT = float(np.clip(target, curves.x[0], curves.x[-1]))
+        U, slope = curves(kT)[:, sizes], curves(kT, 1)[0, sizes]
+        error = jackknife_error(U)
+        design = np.column_stack([-slope * unit, terms]) / error[:, None]
+        fits = U / error @ np.linalg.pinv(design).T
+        misfit = np.sum((design @ fits[0] - U[0] / error) ** 2)
+        fits[:, 0] = kT + unit * fits[:, 0]
+        target = fits[0, 0]
+    spare = len(design) - design.shape[1]
+    return fits[0], jackknife_error(fits) * np.sqrt(max(misfit / spare, 1) if spare else 1)
+
+
+def binder_crossing(
+    model: Model,
+    sizes: Sequence[int] | None = None,
+    kT: ArrayLike | None = None,
+    sweeps: int = 20_000,
+    seed: int | None = None,
+    *,
+    quantum: bool = False,
+    equilibration: int | None = None,
+    replicas: int = 1,
+    threads: int | None = None,
+    executor: Executor | None = None,
+    checkpoint: FileName | None = None,
+    progress: bool | None = None,
+) -> Crossing:
+    r"""Measure the Curie temperature by Monte Carlo, in periodic boxes of several sizes.
+
+    The cumulant :math:`U = 1 - \langle m^4\rangle/3\langle m^2\rangle^2` of each box is reweighted
+    into a continuous curve. Tc is where the curves fit :math:`U_L = U^* + cL^{-\omega}`, with
+    :math:`\omega` = 0.8 (1.75 in two dimensions). That takes out the leading drift of the
+    crossings with size, and the error includes the uncertainty of c. Two sizes give their plain
+    crossing, whose error is statistical only.
+
+    Parameters
+    ----------
+    model : Model
+    sizes : sequence of int, optional
+        Cells along each lattice vector in which the bonds lead on; a film keeps its thickness.
+        Let them span a factor of 3 or 4. By default L, 2L and 4L, from about 200 spins.
+    kT : array_like, optional
+        Two numbers bound the search, which short runs then narrow; by default it is unbounded.
+        More than two are the temperatures to simulate, unless they prove too far apart for
+        reweighting: then they too only bound the search.
+    sweeps, seed, equilibration, replicas, threads, executor, progress
+        As in `monte_carlo`, for each box. The default equilibration is a twentieth of `sweeps`.
+    quantum : bool
+        Simulate quantum spins, as `quantum_monte_carlo` does.
+    checkpoint : str or path, optional
+        A folder, in which each run keeps its checkpoint.
+
+    Returns
+    -------
+    Crossing
+        With ``kT``, ``kT_error`` and the ``runs``.
+
+    Raises
+    ------
+    ValueError
+        If the model cannot order, or there is no crossing; the message says which way to look.
+    """
+    axes = _ordering_axes(model, quantum)
+    sizes, sweeps = _sizes(model, sizes), count("sweeps", sweeps, 100)
+    given = None if kT is None else np.unique(temperatures(kT))
+    if given is not None and (len(given) < 2 or given[0] == 0):
+        raise ValueError(f"kT = {kT!r} must hold two or more different temperatures above 0")
+    if equilibration is None:
+        equilibration = max(sweeps // 20, 200)
+    equilibration = count("equilibration", equilibration, 0)
+    kind = import_module(".quantum", __package__).QuantumSampler if quantum else MonteCarloSampler
+    samplers = [kind(System.checked(model, np.where(axes, L, 1), 0.0, True)) for L in sizes]
+    folder, serial = _folder(checkpoint), numbers()
+
+    def simulate(size: int, kT: Floats, pilot: bool = False) -> tuple[Run, list[Floats]]:
+        nonlocal seed
+        run, traces = sample(
+            samplers[size],
+            kT,
+            _PILOT_SWEEPS if pilot else sweeps,
+            seed,
+            equilibration=_PILOT_SWEEPS // 4 if pilot else equilibration,
+            replicas=replicas,
+            threads=threads,
+            executor=executor,
+            checkpoint=folder and folder / f"{next(serial)}.npz",
+            progress=progress,
+            traced=_TRACED,
+        )
+        seed = int(np.random.default_rng(run.seed).integers(2**53))
+        return run, traces
+
+    def decay(kT: Floats) -> Floats:
+        small, large = ([t[..., 1].mean() for t in simulate(n, kT, True)[1]] for n in (0, -1))
+        return np.log(np.divide(small, large)) / np.log(sizes[-1] / sizes[0])
+
+    # Each temperature of a quantum run costs as much as all 16 lanes of a classical one.
+    points, grid = (8 if quantum else 16), given
+    if grid is not None and len(grid) > 2:
+        largest = simulate(-1, grid)
+    if grid is None or len(grid) == 2 or not overlapping(samplers[-1].coupling(grid), largest[1]):
+        grid = _search(decay, model, given, points, quantum)
+        largest = simulate(-1, grid)
+    targets = np.linspace(grid[0], grid[-1], 4 * len(grid))
+    runs, curves = [], []
+    for size, sampler in enumerate(samplers):
+        run, traces = largest if sampler is samplers[-1] else simulate(size, grid)
+        warn_if_unsettled(run, stacklevel=3)
+        runs.append(run)
+        curves.append(binder_curves(sampler.coupling(grid), traces, sampler.coupling(targets)))
+    start = _first_guess(targets, curves[-1] - curves[0])
+    spline = CubicSpline(targets, np.stack(curves).T)
+    return Crossing(sizes, runs, spline, start, _OMEGA[model.dimension])
+
+
+def _ordering_axes(model: Model, quantum: bool) -> np.ndarray:
+    """Return which lattice vectors to grow the box along, refusing a model with no Tc."""
+    require_model(model)
+    component, loops, dimension = connectivity(model.bonds, len(model.S))
+    K = model.K[model.S > 0.5] if quantum else model.K  # K is a constant for a quantum spin 1/2
+    if dimension < 2 or (dimension == 2 and not (K > 0).any()):
+        without = " and it has no easy axis" * (dimension == 2)
+        raise ValueError(
+            f"there is no crossing: the model's bonds lead on in {dimension} of 3 directions"
+            f"{without}, so it orders only at kT = 0"
+        )
+    if quantum and (K < 0).any():
+        raise ValueError(f"K = {K.min():g} must be 0 or above: the quantum cumulant is that of Mz")
+    require_stable(model)
+    axes = loops.any(axis=0)
+    if axes.sum() > dimension or len(set(component[model.bonds[loops.any(axis=1), 0]])) > 1:
+        raise ValueError(
+            "a box of this model falls into magnets with no bond between them: "
+            "give one of them, in a cell whose vectors follow its bonds"
+        )
+    return axes
+
+
+def _sizes(model: Model, sizes: Sequence[int] | None) -> list[int]:
+    if sizes is None:
+        smallest = max(round((200 / len(model.S)) ** (1 / model.dimension)), 2)
+        if model.dimension == 2:
+            smallest = max(smallest, 2 * len(model.S))  # wider than a film is thick
+        return [smallest, 2 * smallest, 4 * smallest]
+    listed = np.asarray(sizes, dtype=object)
+    edges = {count("each of sizes", L, 2) for L in listed} if listed.ndim == 1 else set()
+    if len(edges) < 2:
+        raise ValueError(f"sizes = {sizes!r} must be two or more different edges, as (6, 12, 24)")
+    return sorted(edges)
+
+
+def _folder(checkpoint: FileName | None) -> Path | None:
+    if checkpoint is None:
+        return None
+    try:
+        folder = Path(checkpoint).expanduser()
+        folder.mkdir(exist_ok=True)
+    except (OSError, TypeError) as error:
+        raise ValueError(f"checkpoint = {checkpoint!r} must name a folder ({error})") from None
+    return folder
+
+
+def _search(
+    decay: Callable[[Floats], Floats],
+    model: Model,
+    given: Floats | None,
+    points: int,
+    quantum: bool,
+) -> Floats:
+    """Return temperatures that span the critical region of the largest box."""
+    if given is None:
+        length = np.sqrt(model.S * (model.S + quantum))[model.bonds[:, :2]].prod(axis=1)
+        mean_field = np.bincount(model.bonds[:, 0], np.abs(model.J) * length).max() / 3
+        bounds, window = mean_field * np.array([0.003, 4]), mean_field * np.array([0.4, 1])
+    else:
+        bounds = window = given[[0, -1]]
+    ordered, disordered = _CRITICAL_DECAY[model.dimension]
+    for _ in range(12):
+        grid, ratio = np.geomspace(window[0], window[1], points), window[1] / window[0]
+        exponent = decay(grid)
+        cold, hot = int(np.sum(exponent < ordered)), int(np.sum(exponent > disordered))
+        # Counting the temperatures on either side is proof against a noisy one among them.
+        padded = np.clip([window[0] / ratio, *grid, window[1] * ratio], *bounds)
+        found = padded[[cold, points + 1 - hot]]
+        if found[0] >= found[1]:
+            raise _no_crossing(bounds, cold > 0, hot > 0)
+        inside, window = window[0] <= found[0] and found[1] <= window[1], found
+        if inside and cold + hot <= points // 2 + 1:
+            break
+    return np.linspace(window[0], window[1], points)
+
+
+def _first_guess(kT: Floats, excess: Floats) -> float:
+    """Return where the largest box's cumulant falls below the smallest's, if it clearly does."""
+    colder = excess.cumsum(axis=1)
+    hotter = excess[:, ::-1].cumsum(axis=1)
+    ordered, disordered = (
+        bool((total[0] > _SIGNIFICANT * jackknife_error(total) + 1e-9).any())
+        for total in (colder, -hotter)
+    )
+    if not (ordered and disordered):
+        raise _no_crossing(kT, ordered, disordered)
+    return float(kT[colder[0].argmax()])
+
+
+def _no_crossing(kT: Floats, ordered: bool, disordered: bool) -> ValueError:
+    if ordered == disordered:
+        cause = "the cumulants differ by less than their errors: raise sweeps, or spread the sizes"
+    elif ordered:
+        cause = "no part of it is clearly above Tc: look higher, or raise sweeps"
+    else:
+        cause = "no part of it is clearly below Tc: look lower, or raise sweeps"
+    return ValueError(
+        f"there is no crossing in the range kT = {kT[0]:.5g} to {kT[-1]:.5g}; {cause}"
+    )
