@@ -34,7 +34,8 @@ class Box(NamedTuple):
     kind: np.ndarray  # (slots,)
     site: np.ndarray  # (kinds,)
     first: np.ndarray  # (2 kinds + 1,) where a kind's bonds start, and those across a cut
-    offset: np.ndarray  # (bonds,) in bytes, from a slot to its neighbour
+    offset: np.ndarray  # (bonds,) from a slot to its neighbour
+    distance: np.ndarray  # (bonds,) the same in bytes
     J: np.ndarray  # (bonds,)
     shift: np.ndarray  # (bonds,) row of `routes` and `joined`
     routes: np.ndarray  # (27, 16) the lane that holds the neighbouring part
@@ -60,9 +61,9 @@ def linear_field(box: Box, spins: np.ndarray, slot: int) -> Vector:
     kind = box.kind[slot]
     field = zeeman_field(box, box.site[kind])
     for bond in range(box.first[2 * kind], box.first[2 * kind + 1]):
-        field += box.J[bond] * load_near(spins, slot, box.offset[bond])
+        field += box.J[bond] * load_near(spins, slot, box.distance[bond])
     for bond in range(box.first[2 * kind + 1], box.first[2 * kind + 2]):
-        neighbour = shuffle(box.routes, box.shift[bond], load_near(spins, slot, box.offset[bond]))
+        neighbour = shuffle(box.routes, box.shift[bond], load_near(spins, slot, box.distance[bond]))
         field += box.J[bond] * load(box.joined, box.shift[bond]) * neighbour
     return field
 
@@ -162,7 +163,8 @@ class Layout:
             ].ravel(),
             site=np.indices(kinds.shape, dtype=np.uint32)[2].ravel(),
             first=np.searchsorted(group[by_group], np.arange(2 * kinds.size + 1)).astype(np.uint32),
-            offset=offset[used][by_group].astype(np.int64) * VECTOR_BYTES,
+            offset=offset[used][by_group].astype(np.int32),
+            distance=offset[used][by_group].astype(np.int64) * VECTOR_BYTES,
             J=J[used][by_group].astype(np.float32),
             shift=shift[used][by_group].astype(np.uint8),
             routes=routes,

@@ -5,8 +5,9 @@ import reprlib
 import time
 from typing import Any
 
-from .._files import writable
+from .._files import FileName, file_path, require_writable
 from . import files
+from .sampler import State
 from .tasks import Task
 
 _SHORTEST_WAIT, _LONGEST_WAIT = 1.0, 60.0  # seconds between writes
@@ -15,8 +16,8 @@ _SHORTEST_WAIT, _LONGEST_WAIT = 1.0, 60.0  # seconds between writes
 class Checkpoint:
     """Reads a checkpoint if there is one, and keeps it up to date."""
 
-    def __init__(self, name: files.FileName) -> None:
-        self._path = files.file_path("checkpoint", name)
+    def __init__(self, name: FileName) -> None:
+        self._path = file_path("checkpoint", name)
         self._began = self._due = time.monotonic()
         self._identity: dict[str, Any] = {}
         self._tasks: list[Task] = []
@@ -50,7 +51,7 @@ class Checkpoint:
                     f"checkpoint '{self._path}' was made with {cause}: "
                     "repeat the first call exactly, or name another file"
                 )
-        writable(self._path)
+        require_writable(self._path)
         tasks, self._tasks = self._tasks, []
         return tasks
 
@@ -60,7 +61,7 @@ class Checkpoint:
 
     def write(self, tasks: list[Task]) -> None:
         began = time.monotonic()
-        arrays = {}
+        arrays: State = {}
         for n, task in enumerate(tasks):
             arrays |= {f"{n}/sums": task.sums, f"{n}/trace": task.trace}
             arrays |= {f"{n}/state/{name}": array for name, array in task.state.items()}

@@ -11,12 +11,12 @@ from numpy.typing import ArrayLike
 from scipy.interpolate import CubicSpline
 
 from .._checks import Floats, count, temperatures
+from .._files import FileName
 from .._model.bonds import connectivity
 from .._model.model import Model, require_model
 from .._model.stability import require_stable
 from .._table import Tabular
 from .driver import sample, warn_if_unsettled
-from .files import FileName
 from .markov import MonteCarloSampler
 from .reweighting import binder_curves, jackknife_error, overlapping
 from .run import Run, with_error
@@ -205,7 +205,7 @@ def _ordering_axes(model: Model, quantum: bool) -> np.ndarray:
     if quantum and (K < 0).any():
         raise ValueError(f"K = {K.min():g} must be 0 or above: the quantum cumulant is that of Mz")
     require_stable(model)
-    axes = loops.any(axis=0)
+    axes = np.count_nonzero(loops, axis=0) > 0
     if axes.sum() > dimension or len(set(component[model.bonds[loops.any(axis=1), 0]])) > 1:
         raise ValueError(
             "a box of this model falls into magnets with no bond between them: "

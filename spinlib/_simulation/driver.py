@@ -14,9 +14,9 @@ from numpy.typing import ArrayLike
 from tqdm import tqdm
 
 from .._checks import Floats, count, temperatures
+from .._files import FileName
 from .._memory import require_memory
 from .checkpoint import Checkpoint
-from .files import FileName
 from .run import Run
 from .sampler import Sampler
 from .statistics import influences, settled, standard_errors

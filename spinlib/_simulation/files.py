@@ -1,7 +1,6 @@
 """The container of saved runs and checkpoints: a NumPy archive with a JSON header."""
 
 import json
-import os
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
@@ -12,18 +11,7 @@ import numpy as np
 
 from .._files import replacing
 
-FileName = str | os.PathLike[str]
 VERSION = 1
-
-
-def file_path(name: str, value: FileName) -> Path:
-    """Return the path that an argument names."""
-    if not isinstance(value, str | os.PathLike) or not os.fspath(value):
-        raise ValueError(f"{name} = {value!r} must be the name of a file")
-    path = Path(value).expanduser()
-    if path.exists() and not path.is_file():
-        raise ValueError(f"{name} = '{path}' is not an ordinary file")
-    return path
 
 
 def write(
@@ -31,18 +19,17 @@ def write(
 ) -> None:
     """Write a "run" or a "checkpoint"."""
     text = json.dumps({"format": f"spinlib {kind}", "version": VERSION, **header}, indent=1)
-    with replacing(path) as scratch, scratch.open("wb") as file:
-        with ZipFile(file, "w") as archive:
-            archive.writestr("header.json", text)
-            for name, array in arrays.items():
-                with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
-                    np.lib.format.write_array(member, np.asarray(array), allow_pickle=False)
-        file.flush()
-        os.fsync(file.fileno())  # so that even a power cut leaves the old file or the new one
+    with replacing(path) as file, ZipFile(file, "w") as archive:
+        archive.writestr("header.json", text)
+        for name, array in arrays.items():
+            with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
+                np.lib.format.write_array(member, np.asarray(array), allow_pickle=False)
 
 
 def read(path: Path, kind: str) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
     """Return the header and arrays of a file, after checking its kind, version and checksums."""
+    if path.exists() and not path.is_file():
+        raise ValueError(f"cannot read '{path}': it is not an ordinary file")
     try:
         file = path.open("rb")
     except OSError as error:

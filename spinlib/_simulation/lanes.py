@@ -8,7 +8,7 @@ except `aligned`.
 
 import operator
 from collections.abc import Callable
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 from llvmlite import ir
@@ -29,8 +29,9 @@ LANES = 16
 VECTOR_BYTES = 3 * 4 * LANES
 
 # For annotations: these exist only inside kernels.
-Lanes = Vector = Any
-Numba = Any  # a type, value, builder or context of numba's code generator
+Lanes: TypeAlias = Any
+Vector: TypeAlias = Any
+Numba: TypeAlias = Any  # a type, value, builder or context of numba's code generator
 
 FLOATS = ir.VectorType(ir.FloatType(), LANES)
 WORDS = ir.VectorType(ir.IntType(32), LANES)

@@ -8,10 +8,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._checks import Floats, Ints, count, finite, positive, temperatures
+from .._files import FileName
 from .._model import Model
 from .classical import ClassicalSampler
 from .driver import sample, warn_if_unsettled
-from .files import FileName
 from .fourier import Recorder, allowed_wave_vectors
 from .integrator import coefficients, fastest_rate, make_rounds, schedule
 from .lanes import LANES, aligned

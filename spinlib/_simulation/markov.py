@@ -6,10 +6,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._checks import Floats, choice
+from .._files import FileName
 from .._model import Model
 from .classical import ClassicalSampler
 from .driver import simulate
-from .files import FileName
 from .moves import make_rounds
 from .run import Run
 from .sampler import State

@@ -1,6 +1,7 @@
 """What a simulation returns, and how it is saved."""
 
 import csv
+import io
 from functools import cached_property
 from importlib import import_module
 from typing import Any
@@ -8,11 +9,10 @@ from typing import Any
 import numpy as np
 
 from .._checks import Floats, temperatures
-from .._files import replacing
+from .._files import FileName, file_path, replacing
 from .._model import Model
 from .._table import Tabular
 from . import files
-from .files import FileName
 from .system import System
 
 #: A float where kT was one number, and otherwise an array whose leading axes are kT's.
@@ -129,7 +129,7 @@ class Run(Tabular):
         }
         groups = {"model": tables, "values": self._values, "extras": self._extras}
         arrays = {f"{group}/{name}": x for group in groups for name, x in groups[group].items()}
-        files.write(files.file_path("path", path), "run", header, arrays)
+        files.write(file_path("path", path), "run", header, arrays)
 
     def to_csv(self, path: FileName) -> None:
         """Write a row for each temperature, with a column for each quantity and each error.
@@ -144,8 +144,10 @@ class Run(Tabular):
                 stem = name.removesuffix("_error")
                 for site, column in enumerate(values.reshape(-1, values.shape[-1]).T):
                     columns[f"{stem}_{site}{name[len(stem) :]}"] = column.tolist()
-        with replacing(path) as scratch, scratch.open("w", newline="") as file:
-            csv.writer(file).writerows([columns, *zip(*columns.values(), strict=True)])
+        text = io.StringIO()
+        csv.writer(text).writerows([columns, *zip(*columns.values(), strict=True)])
+        with replacing(file_path("path", path)) as file:
+            file.write(text.getvalue().encode())
 
     def _table(self) -> tuple[str, dict[str, list[str]]]:
         columns = {"kT": [f"{kT:.5g}" for kT in self._values["kT"].flat]}
@@ -177,7 +179,7 @@ def load(path: FileName) -> Run:
     ValueError
         If the file is missing, damaged, of another kind, or of a later format version.
     """
-    file = files.file_path("path", path)
+    file = file_path("path", path)
     header, arrays = files.read(file, "run")
     with files.damage_reported(file, "run"):
         groups: dict[str, dict[str, Any]] = {"model": {}, "values": {}, "extras": {}}

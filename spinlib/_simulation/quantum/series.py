@@ -6,10 +6,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..._checks import Floats, quantum_spins, temperatures
+from ..._files import FileName
 from ..._memory import require_memory
 from ..._model import Model
 from ..driver import simulate
-from ..files import FileName
 from ..run import Run
 from ..sampler import Sampler, State
 from ..system import System
