@@ -6,7 +6,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from .._checks import Floats
-from .bonds import connectivity
+from .bonds import connectivity, row_keys
 from .model import Model
 from .symmetry import primitive
 
@@ -18,9 +18,11 @@ def exchange_matrix(model: Model, k: Floats, sigma: Floats, J: Floats) -> np.nda
     """Return delta_ij sum_l J_il sigma_l - sqrt(sigma_i sigma_j) J_ij(k), shape (len(k), n, n)."""
     n = len(sigma)
     i, j = model.bonds[:, 0], model.bonds[:, 1]
-    offsets, offset_of = np.unique(model.bonds[:, 2:], axis=0, return_inverse=True)
+    keys = row_keys(model.bonds[:, 2:])
+    _, first, offset_of = np.unique(keys, return_index=True, return_inverse=True)
+    offsets = model.bonds[first, 2:]
     hopping = J * np.sqrt(sigma[i] * sigma[j])
-    blocks = csr_array((hopping, (i * n + j, offset_of.ravel())), shape=(n * n, len(offsets)))
+    blocks = csr_array((hopping, (i * n + j, offset_of)), shape=(n * n, len(offsets)))
     phases = np.exp(1j * offsets @ model.cell @ k.T)
     fields = np.diag(np.bincount(i, J * sigma[j], minlength=n))
     return fields - (blocks @ phases).T.reshape(len(k), n, n)
