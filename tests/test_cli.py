@@ -8,7 +8,7 @@ import subprocess
 import sys
 
 import pytest
-from sample_files import CORPUS, copied, needs_corpus, sample
+from sample_files import CORPUS, SAMPLES, copied, needs_corpus, sample
 
 import spinlib as sl
 from spinlib._cli import main
@@ -175,3 +175,14 @@ def test_real_files_run_from_file_to_table(run, tmp_path, file):
     status, out, _ = run(CORPUS / file, "--table", tmp_path / "t.csv")
     assert status == 0 and len(printed_Tc(out)) == 7
     assert len((tmp_path / "t.csv").read_text().splitlines()) > 30
+
+
+def test_the_manual_shows_what_the_command_prints(run, tmp_path, monkeypatch):
+    pytest.importorskip("matplotlib")
+    manual = (SAMPLES.parent / "command-line.md").read_text("utf-8")
+    command, *shown = manual.split("```")[1].splitlines()[1:]
+    monkeypatch.chdir(tmp_path)
+    assert set(shown) - set(run(IRON, *command.split()[3:])[1].splitlines()) == {"..."}
+    assert all(
+        f"`{option}" in manual for option in re.findall(r"^  (--\S+) [A-Z{]", run("-h")[1], re.M)
+    )
