@@ -1,6 +1,7 @@
 """Run notebooks, each in its own folder, and store their outputs without timings."""
 
 import sys
+from base64 import b64decode
 from pathlib import Path
 
 import nbformat
@@ -12,3 +13,7 @@ for path in map(Path, sys.argv[1:]):
     NotebookClient(notebook, record_timing=False, coalesce_streams=True).execute(cwd=path.parent)
     notebook.metadata.language_info.pop("version", None)
     nbformat.write(notebook, path)
+    if path.stem == "index":  # the README shows the front page's figure
+        (figure,) = (output for cell in notebook.cells for output in cell.get("outputs", []))
+        picture = figure.data["application/papermill.record/image/png"]
+        (path.parent / "_static" / "front.png").write_bytes(b64decode(picture))
