@@ -18,6 +18,7 @@ from ._files import file_path, replacing, require_writable
 from ._micromagnetics import Micromagnetics, kelvins, magnetic_volume, micromagnetics
 from ._model import Model
 from ._readers import read
+from ._simulation import binder_crossing, monte_carlo
 from ._table import aligned
 from ._theory import curie_temperature, solve
 from ._theory.decoupling import DECOUPLINGS
@@ -235,14 +236,13 @@ def _curie_temperatures(model: Model, args: argparse.Namespace) -> str:
 def _monte_carlo(
     model: Model, sizes: list[int] | None, sweeps: int, seed: int, accuracy: float
 ) -> str:
-    simulation = import_module("._simulation", __package__)  # numba is slow to import
     kTc = curie_temperature(model, "cgf", accuracy=accuracy)
     if not kTc:
         raise ValueError("--monte-carlo has nothing to check: this model does not order")
-    crossing = simulation.binder_crossing(model, sizes, sweeps=sweeps, seed=seed)
+    crossing = binder_crossing(model, sizes, sweeps=sweeps, seed=seed)
     cells = crossing.runs[-1].cells
     kT = _CHECKED_FRACTIONS * min(kTc, crossing.kT)
-    run = simulation.monte_carlo(model, kT, cells, sweeps=sweeps, seed=seed)
+    run = monte_carlo(model, kT, cells, sweeps=sweeps, seed=seed)
     theory = solve(model, kT, method="cgf", accuracy=accuracy)
     rows = [("T (K)", "m, Monte Carlo", "m, cgf callen")] + [
         (f"{T:.4g}", f"{m:.4f} +- {error:.4f}", f"{other:.4f}")
