@@ -165,7 +165,7 @@ def _complete(
                 index = waiting.pop()
                 running[executor.submit(advance, plan, index, tasks[index], seconds)] = index
             # Without a timeout, Ctrl-C does not interrupt the wait on Windows.
-            for future in wait(running, _LOCAL_SECONDS, FIRST_COMPLETED).done:
+            for future in wait(running, 0.2, FIRST_COMPLETED).done:
                 index = running.pop(future)
                 before, tasks[index] = tasks[index].done, future.result()
                 if tasks[index].done < plan.rounds:

@@ -1,5 +1,6 @@
 """The container of saved runs and checkpoints: a NumPy archive with a JSON header."""
 
+import io
 import json
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -18,9 +19,9 @@ def write(
     path: Path, kind: str, header: Mapping[str, Any], arrays: Mapping[str, np.ndarray]
 ) -> None:
     """Write a "run" or a "checkpoint"."""
-    text = json.dumps({"format": f"spinlib {kind}", "version": VERSION, **header}, indent=1)
+    contents = {"format": f"spinlib {kind}", "version": VERSION, **header, "arrays": list(arrays)}
     with replacing(path) as file, ZipFile(file, "w") as archive:
-        archive.writestr("header.json", text)
+        archive.writestr("header.json", json.dumps(contents, indent=1))
         for name, array in arrays.items():
             with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
                 np.lib.format.write_array(member, np.asarray(array), allow_pickle=False)
@@ -38,18 +39,20 @@ def read(path: Path, kind: str) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
         header = json.loads(archive.read("header.json"))
         found, version = header.pop("format"), header.pop("version")
         if (found, version) == (f"spinlib {kind}", VERSION):
-            if (member := archive.testzip()) is not None:
-                raise ValueError(f"{member} fails its checksum")
-            names = [name for name in archive.namelist() if name.endswith(".npy")]
-            return header, {
-                name[:-4]: np.lib.format.read_array(archive.open(name)) for name in names
-            }
+            return header, {name: _array(archive, name) for name in header.pop("arrays")}
     if found != f"spinlib {kind}":
         raise ValueError(f"'{path}' is a {found}, not a spinlib {kind}")
     raise ValueError(
         f"'{path}' has format version {version!r}, and this spinlib reads version {VERSION}: "
         "upgrade spinlib"
     )
+
+
+def _array(archive: ZipFile, name: str) -> np.ndarray:
+    if f"{name}.npy" not in archive.namelist():
+        raise ValueError(f"it lacks {name}")
+    content = io.BytesIO(archive.read(f"{name}.npy"))  # reading to the end checks the checksum
+    return np.lib.format.read_array(content, allow_pickle=False)
 
 
 @contextmanager

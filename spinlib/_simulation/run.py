@@ -199,6 +199,3 @@ def _check_values(values: dict[str, Floats]) -> None:
     for name, array in values.items():
         if array.dtype.kind not in "bif" or array.shape[: kT.ndim] != kT.shape:
             raise ValueError(f"{name} does not hold a number for each kT")
-        partner = name.removesuffix("_error") if name.endswith("_error") else f"{name}_error"
-        if array.dtype.kind == "f" and name != "kT" and partner not in values:
-            raise ValueError(f"it lacks {partner}")

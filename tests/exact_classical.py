@@ -1,0 +1,60 @@
+"""Exact thermal averages of a few classical spins, and a comparison within error bars."""
+
+import numpy as np
+
+
+def agrees(run, name, exact, exact_error=0.0, errors=4.5):
+    """Assert that a simulated quantity lies within 4.5 error bars: all but 7 in a million do."""
+    value, error = getattr(run, name), np.hypot(getattr(run, f"{name}_error"), exact_error)
+    assert np.all(np.abs(value - exact) <= errors * error), f"{name}: {value} +- {error}, {exact}"
+
+
+def sphere(n=20):
+    """Unit vectors and their weights: Gauss-Legendre in cos(theta), and even steps in phi."""
+    z, weight = np.polynomial.legendre.leggauss(n)
+    z, phi = np.meshgrid(z, np.arange(2 * n) * np.pi / n, indexing="ij")
+    radius = np.sqrt(1 - z**2)
+    points = np.stack([radius * np.cos(phi), radius * np.sin(phi), z], axis=-1)
+    return points.reshape(-1, 3), weight.repeat(2 * n)
+
+
+def by_quadrature(S, K, moment, J, h, kT):
+    """Integrate over the directions of one spin or two. The response is a finite difference."""
+    S, K, moment, h = map(np.asarray, (S, K, moment, h))
+    points, weight = sphere()
+    which = np.indices([len(points)] * len(S)).reshape(len(S), -1).T
+    unit, measure = points[which], weight[which].prod(axis=1)
+    spins = unit * S[:, None]
+    M = moment @ unit / moment.sum()
+    m = np.linalg.norm(M, axis=1)
+    internal = -(spins[..., 2] ** 2) @ K - J * (spins[:, 0] * spins[:, -1]).sum(axis=1)
+
+    def energy(h):
+        return internal - (spins @ h) @ (moment / (2 * S))
+
+    def mean(values, h=h, kT=kT):
+        p = measure * np.exp(-energy(h) / kT)
+        return p @ values / p.sum()
+
+    axis = h / np.linalg.norm(h) if h.any() else np.array([0.0, 0.0, 1.0])
+    d = 1e-4
+    return dict(zip(("mx", "my", "mz"), mean(M), strict=True)) | {
+        "m": mean(m),
+        "m2": mean(m**2),
+        "mz2": mean(M[:, 2] ** 2),
+        "Sz2": mean(spins[..., 2] ** 2).mean(),
+        "site_m": mean(np.einsum("nia,na->ni", unit, M / m[:, None])),
+        "energy": mean(energy(h)) / len(S),
+        "heat_capacity": (mean(energy(h), kT=kT + d) - mean(energy(h), kT=kT - d)) / 2 / d / len(S),
+        "susceptibility": (mean(M, h + d * axis) - mean(M, h - d * axis)) @ axis / (2 * d),
+        "connected_susceptibility": moment.sum() / 2 * (mean(m**2) - mean(m) ** 2) / kT,
+        "binder": 1 - mean(m**4) / (3 * mean(m**2) ** 2),
+    }
+
+
+def open_chain(n, J, S, kT):
+    """Energy per spin and <m^2> of a free chain: Fisher, Am. J. Phys. 32, 343 (1964)."""
+    x = J * S**2 / np.asarray(kT, dtype=float)
+    u = 1 / np.tanh(x) - 1 / x
+    m2 = ((1 + u) / (1 - u) - 2 * u * (1 - u**n) / (n * (1 - u) ** 2)) / n
+    return -J * S**2 * u * (n - 1) / n, m2

@@ -1,0 +1,108 @@
+import numpy as np
+import pytest
+from magnets import chain, square
+from scipy.interpolate import CubicSpline
+
+import spinlib as sl
+from spinlib._simulation.crossing import Crossing
+from spinlib._simulation.driver import sample
+from spinlib._simulation.markov import MonteCarloSampler
+from spinlib._simulation.reweighting import binder_curves, jackknife_error
+from spinlib._simulation.system import System
+
+J, S = 1.3e-21, 1.5
+SC = sl.ferromagnet("sc", J=J, S=S)
+TC = J * S**2 / 0.693002  # Deng, Bloete and Nightingale, Phys. Rev. E 72, 016128 (2005)
+
+
+def test_simple_cubic_with_no_window_given():
+    crossing = sl.binder_crossing(SC, (4, 7, 14), sweeps=6000, seed=1)
+    assert abs(crossing.kT - TC) < 4.5 * crossing.kT_error
+    assert crossing.kT_error < 0.0025 * TC
+    # The universal cumulant is 0.6217(8): Holm and Janke, Phys. Lett. A 173, 8 (1993).
+    assert abs(crossing.binder - 0.6217) < 4.5 * np.hypot(crossing.binder_error, 0.0008)
+    assert [run.cells for run in crossing.runs] == [(4, 4, 4), (7, 7, 7), (14, 14, 14)]
+    assert "7 and 14" in repr(crossing)
+
+
+def test_body_centred_cubic_from_a_grid_too_coarse_to_reweight():
+    model = sl.ferromagnet("bcc", J=1.0, S=1.0)
+    crossing = sl.binder_crossing(model, (3, 5, 10), [1.0, 2.0, 3.0], sweeps=4000, seed=2)
+    # 2.056(1): Murtazaev, Kurbanova and Ramazanov, JETP (2019).
+    assert abs(crossing.kT - 2.056) < 4.5 * np.hypot(crossing.kT_error, 0.001)
+    assert crossing.kT_error < 0.008
+    assert np.ptp(crossing.runs[0].kT) < 0.4
+
+
+def test_monolayer_with_an_easy_axis_lies_below_the_ising_limit():
+    crossing = sl.binder_crossing(square(K=4.0), (6, 12), sweeps=3000, seed=3)
+    onsager = 2 / np.log(1 + np.sqrt(2)) * 1.3 * 1.5**2
+    assert 0.5 * onsager < crossing.kT < 0.8 * onsager
+    assert crossing.runs[1].cells == (12, 12, 1)
+
+
+def test_reweighting_predicts_a_temperature_that_was_not_simulated():
+    sampler = MonteCarloSampler(System.checked(SC, (4, 4, 4), 0.0, True))
+    kT, target = TC * np.array([0.93, 0.95]), TC * np.array([1.02])
+    run, traces = sample(sampler, kT, 4000, 4, traced=4000)
+    curves = binder_curves(sampler.coupling(kT), traces, sampler.coupling(target))
+    direct = sl.monte_carlo(SC, target, (4, 4, 4), sweeps=4000, seed=5)
+    error = np.hypot(jackknife_error(curves), direct.binder_error)
+    assert abs(curves[0] - direct.binder) < 4.5 * error
+    assert run.binder[1] - direct.binder > 15 * error  # so the change is what is tested
+
+
+def test_drift_of_the_crossings_is_extrapolated():
+    sizes, kT = np.array([4, 8, 16, 32]), np.linspace(1.9, 2.1, 41)
+    x = (kT[:, None] / 2.0 - 1) * sizes**1.4
+    exact = 0.62 - 0.01 * np.tanh(x) + 0.004 * sizes**-0.8
+    noise = 1e-9 * np.random.default_rng(0).normal(size=(41, 33, 4))
+    crossing = Crossing(sizes, [], CubicSpline(kT, exact[:, None] + noise), 1.995, 0.8)
+    assert crossing.kT == pytest.approx(2.0, abs=1e-6)
+    assert crossing.binder == pytest.approx(0.62, abs=1e-6)
+    assert (np.diff([*crossing.crossings, 2.0]) > 1e-4).all()
+
+
+def test_checkpoints_repeat_the_result_without_a_seed(tmp_path):
+    first, second = (
+        sl.binder_crossing(SC, (3, 6), sweeps=2000, checkpoint=tmp_path / "tc") for _ in range(2)
+    )
+    assert (first.kT, first.kT_error) == (second.kT, second.kT_error)
+
+
+@pytest.mark.parametrize(
+    "kT, advice",
+    [
+        ((0.5, 0.8), "look higher"),
+        ((1.2, 1.5), "look lower"),
+        (np.linspace(0.8, 0.9, 8), "look higher"),
+        (np.linspace(1.05, 1.15, 8), "look lower"),
+    ],
+)
+def test_says_when_the_window_holds_no_crossing(kT, advice):
+    with pytest.raises(ValueError, match=f"no crossing.*{advice}"):
+        sl.binder_crossing(SC, (4, 8), TC * np.array(kT), sweeps=1000, seed=6)
+
+
+@pytest.mark.parametrize(
+    "arguments, message",
+    [
+        ({"model": chain(K=1.0)}, "no crossing.* 1 of 3 directions"),
+        ({"model": square()}, "no crossing.*no easy axis"),
+        ({"model": square(K=1.0, S=0.5), "quantum": True}, "no crossing.*no easy axis"),
+        ({"model": SC.replace(K=-J), "quantum": True}, "K = -1.3e-21"),
+        ({"model": sl.ferromagnet("sc", J=[1, -0.5])}, "unstable.*wave vector"),
+        ({"model": sl.ferromagnet("bcc", J=[0, 1])}, "no bond between them"),
+        ({"sizes": (8, 8)}, "two or more different edges"),
+        ({"sizes": 8}, "sizes = 8"),
+        ({"sizes": (4, 6.5)}, "sizes = 6.5"),
+        ({"sizes": (4, 10**5)}, "GB of memory"),
+        ({"kT": TC}, "two or more different temperatures"),
+        ({"kT": (0, TC)}, "above 0"),
+        ({"sweeps": 10}, "sweeps = 10"),
+        ({"checkpoint": __file__}, "must name a folder"),
+    ],
+)
+def test_bad_input_is_named(arguments, message):
+    with pytest.raises(ValueError, match=message):
+        sl.binder_crossing(**{"model": SC} | arguments)
