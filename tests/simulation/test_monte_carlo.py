@@ -147,8 +147,9 @@ def test_zero_and_huge_temperatures(algorithm):
 
 
 def test_hard_axis_field_tilts_the_ground_state():
-    run = sl.monte_carlo(BCC, 0.0, (2, 2, 2), (0.0, 0.25, 0.0), 1000, 8)
-    assert run.theta == pytest.approx(np.arcsin(0.25 / (2 * 0.2 * 1.5)), abs=2e-4)
+    run = sl.monte_carlo(BCC, 0.0, (2, 2, 2), (0.0, 0.25, 0.0), 4000, 8)
+    agrees(run, "theta", np.arcsin(0.25 / (2 * 0.2 * 1.5)))
+    assert run.theta_error < 1e-3
     assert run.my > 0.4
 
 

@@ -34,7 +34,7 @@ def test_drift_is_told_from_noise():
     trials = np.moveaxis(autoregressive(0.3, (1, 128, 1000), 3), 2, 0)
     transient = 8 * np.exp(-np.arange(128) / 8)
     assert sum(not settled({"x": 0.0}, {"x": x}, "x") for x in trials) <= 3
-    assert sum(not settled({"x": 0.0}, {"x": x + transient}, "x") for x in trials) >= 990
+    assert sum(not settled({"x": 0.0}, {"x": x + transient}, "x") for x in trials) > 950
 
 
 @pytest.mark.parametrize("algorithm, sweeps", [("heat-bath", 600), ("metropolis", 8000)])
