@@ -5,13 +5,14 @@ import os
 import platform
 import re
 import sys
+import warnings
 from importlib import import_module
 from importlib.metadata import version
 from pathlib import Path
 
 from .measure import Row
 
-_SUPPORT = {"measure", "peers"}
+_SUPPORT = {"measure", "ours", "peers"}
 _FIRST = ["theory", "metropolis", "critical", "llg", "scaling"]
 
 
@@ -50,6 +51,7 @@ def main() -> None:
     if unknown := [name for name in names if name not in known]:
         parser.error(f"unknown benchmark {unknown[0]!r}: choose from {', '.join(known)}")
 
+    warnings.filterwarnings("ignore", "not equilibrated")  # timed runs are short on purpose
     print(_hardware(), end="\n\n")
     print("| Work | spinlib | Compared with | Ratio | Target |\n|:--|:--|:--|--:|:--|", flush=True)
     missed = False

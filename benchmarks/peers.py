@@ -19,8 +19,9 @@ from .measure import cpu_clock
 MAGNET = sl.ferromagnet("bcc", J=1.0, K=5.4e-24 / 1.44e-21, S=1.0)
 SMALL, MEDIUM, LARGE = (16, 16, 16), (32, 32, 32), (64, 64, 64)
 #: Sixteen temperatures well below Tc = 2.05, where short runs reach equilibrium.
-TEMPERATURES = np.linspace(0.85, 1.6, 16)
-ONE_TEMPERATURE = float(TEMPERATURES[12])
+TEMPERATURES = tuple(np.linspace(0.85, 1.6, 16).tolist())
+ONE_TEMPERATURE = TEMPERATURES[12:13]
+DAMPING = 0.5
 
 _HBAR = 0.6582119569  # meV ps
 Cells = tuple[int, int, int]
@@ -64,7 +65,7 @@ def spinmc(
                 "algorithm": algorithm,
                 "initial_state": "random" if algorithm == "wolff" else "z",
                 "boltzmann_constant": 1.0,
-                "temperatures": [float(each) for each in kT],
+                "temperatures": list(kT),
                 "equilibration_steps": equilibration,
                 "measurement_steps": steps,
                 "num_threads": 1,
@@ -117,9 +118,7 @@ def _silenced() -> Iterator[None]:
         os.close(saved)
 
 
-def spirit_heun(
-    kT: float, cells: Cells, damping: float, dt: float, steps: int
-) -> tuple[float, float]:
+def spirit_heun(kT: float, cells: Cells, dt: float, steps: int) -> tuple[float, float]:
     """Return Spirit's seconds per spin-step, and its |m| after `steps` from all spins along z."""
     from spirit import configuration, simulation, state, system
 
@@ -147,7 +146,7 @@ def spirit_heun(
         f"n_interaction_pairs {len(pairs)}\ni j da db dc Jij",
         *pairs,
         f"llg_temperature {kT / sl.units.kelvin}",
-        f"llg_damping {damping}",
+        f"llg_damping {DAMPING}",
         f"llg_dt {dt * _HBAR}",
         "llg_force_convergence 0",
         f"llg_n_iterations_amortize {few}",  # spares it a convergence check at each step

@@ -53,31 +53,36 @@ def exact_density() -> tuple[np.ndarray, np.ndarray]:
     return np.concatenate([gamma, -gamma]), np.concatenate([weight, weight])
 
 
-def first_curve(kT: np.ndarray) -> tuple[float, np.ndarray]:
+def first_curve(kT: np.ndarray, accuracy: float | None) -> tuple[float, np.ndarray]:
     """Return the time and result of building the model and solving it."""
     start = time.process_time()
-    m = sl.solve(sl.ferromagnet("bcc", J=J, K=K, S=S), kT, method="qgf", decoupling="callen").m
+    model = sl.ferromagnet("bcc", J=J, K=K, S=S)
+    m = sl.solve(model, kT, method="qgf", decoupling="callen", accuracy=accuracy).m
     return time.process_time() - start, m
 
 
 def rows() -> Iterator[Row]:
     kT = np.linspace(0.005, 0.995, 200) * sl.curie_temperature(sl.ferromagnet("bcc", J=J, K=K, S=S))
-    # A new process for each call, so that no cache is warm.
-    with ProcessPoolExecutor(1, get_context("spawn"), max_tasks_per_child=1) as pool:
-        ours, m = min(pool.map(first_curve, [kT] * 3), key=lambda result: result[0])
+    exact = iterate(kT, *exact_density(), 1e-13)
 
     start = time.process_time()
     plain = iterate(kT, *mesh(64), ACCURACY)
-    theirs = time.process_time() - start
-
-    exact = iterate(kT, *exact_density(), 1e-13)
-    error, plain_error = np.abs(m - exact).max(), np.abs(plain - exact).max()
-    assert error < ACCURACY, f"the curve is wrong by {error:g}"
+    theirs, plain_error = time.process_time() - start, np.abs(plain - exact).max()
     assert plain_error < 0.05, f"the baseline solves another problem: it is off by {plain_error:g}"
-    yield Row(
-        "QGF Callen curve, 200 temperatures",
-        f"{ours * 1e3:.0f} ms, error {error:.0e}",
-        f"NumPy on a 64³ mesh: {theirs:.1f} s, error {plain_error:.0e}",
-        theirs / ours,
-        100,
-    )
+
+    for setting, accuracy, target in (
+        ("`accuracy=1e-7`", 1e-7, 100),
+        ("default accuracy", None, None),
+    ):
+        # A new process for each call, so that no cache is warm.
+        with ProcessPoolExecutor(1, get_context("spawn"), max_tasks_per_child=1) as pool:
+            ours, m = min(pool.map(first_curve, [kT] * 3, [accuracy] * 3), key=lambda pair: pair[0])
+        error = np.abs(m - exact).max()
+        assert error < ACCURACY, f"the curve is wrong by {error:g}"
+        yield Row(
+            f"QGF Callen curve, 200 temperatures, {setting}",
+            f"{ours * 1e3:.0f} ms, error {error:.0e}",
+            f"NumPy on a 64³ mesh: {theirs:.1f} s, error {plain_error:.0e}",
+            theirs / ours,
+            target,
+        )

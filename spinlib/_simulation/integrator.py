@@ -25,11 +25,12 @@ _GAIN, _NOISE, _ANISOTROPY, _FRICTION, _PRECESSION, _ROWS = range(6)
 _ROOT3 = 3**0.5
 
 
-def fastest_rate(layout: Layout, kT: float, damping: float) -> float:
+def fastest_rate(layout: Layout, kT: float, damping: float, K_weight: float = 1) -> float:
     """Return the largest angle per unit of time through which a field or the noise turns a spin."""
     model = layout.system.model
     exchange = np.bincount(model.bonds[:, 0], np.abs(layout.J), len(model.S))
-    field = layout.scale * (exchange + 2 * np.abs(layout.K) + np.linalg.norm(layout.zeeman, axis=1))
+    anisotropy = 2 * K_weight * np.abs(layout.K)
+    field = layout.scale * (exchange + anisotropy + np.linalg.norm(layout.zeeman, axis=1))
     slowing = np.hypot(1, damping)
     return float((np.maximum(field, 4 * kT * damping / slowing) / slowing / model.moment * 2).max())
 

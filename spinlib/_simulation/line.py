@@ -6,6 +6,7 @@ Time is counted in samples here, so frequencies run from -pi to pi.
 from typing import NamedTuple
 
 import numpy as np
+from scipy import fft
 
 from .._checks import Floats
 
@@ -73,8 +74,8 @@ def fit_line(spectra: Floats) -> Line | None:
 
 
 def _transform(signal: np.ndarray) -> np.ndarray:
-    padded = np.fft.ifft(signal, 2 * signal.shape[-1], norm="forward")
-    return np.fft.fftshift(padded, axes=-1)
+    padded = fft.ifft(signal, 2 * signal.shape[-1], norm="forward")
+    return fft.fftshift(padded, axes=-1)
 
 
 def _shape_and_slopes(position: float, width: float, samples: int) -> Floats:

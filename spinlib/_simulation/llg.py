@@ -26,6 +26,7 @@ __all__ = ["Spectrum", "Trajectory", "llg"]
 # Limits on the angle through which a spin can turn in one step. Frequencies are wrong by up to a
 # twelfth of its square; the fastest spin wave advances by twice the angle.
 _LOST_IN_ROUNDING, _SAFE, _BIASED, _UNSTABLE = 1e-6, 0.1, 0.25, 1.0
+_K_WEIGHT = 3  # in the default step: anisotropy biases averages more than an equal exchange field
 _BETWEEN_MEASUREMENTS = 0.801  # four of them to a period of the fastest wave
 _LONGEST_INTERVAL = 200  # steps
 _FEWEST_ISOLATED_REPLICAS = 8
@@ -49,7 +50,9 @@ class LangevinSampler(ClassicalSampler):
     ) -> None:
         super().__init__(system)
         rate = fastest_rate(self.layout, kT.max(), damping)
-        self.damping, self.dt, self.initial = damping, _time_step(dt, rate), initial
+        cautious = fastest_rate(self.layout, kT.max(), damping, _K_WEIGHT)
+        self.dt = _time_step(dt, rate, _SAFE / cautious if rate else 1.0)
+        self.damping, self.initial = damping, initial
         self.interval = _interval(rate * self.dt, steps, record)
         self.order, self.passes = schedule(self.box, self.interval)
         self.options = {"damping": damping, "dt": self.dt, "record": record}
@@ -135,9 +138,8 @@ class LangevinSampler(ClassicalSampler):
         return extras
 
 
-def _time_step(dt: float | None, rate: float) -> float:
-    """Return a safe step, or the user's if it can be used."""
-    safe = _SAFE / rate if rate else 1.0
+def _time_step(dt: float | None, rate: float, safe: float) -> float:
+    """Return the safe step, or the user's if it can be used."""
     if dt is None:
         return safe
     dt = positive("dt", dt)
