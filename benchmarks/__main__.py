@@ -38,7 +38,8 @@ def _line(row: Row) -> str:
     if row.ratio is not None:
         ratio = f"{row.ratio:,.0f}" if row.ratio >= 10 else f"{row.ratio:.2f}"
     if row.target is not None:
-        target = f"{'≤' if row.at_most else '≥'} {row.target:g}{' **missed**' * row.missed}"
+        target = f"{'≤' if row.at_most else '≥'} {row.target:g}"
+        target += " **missed**" if row.missed else ""
     return f"| {row.work} | {row.ours} | {row.baseline} | {ratio} | {target} |"
 
 
@@ -59,7 +60,7 @@ def main() -> None:
         for row in import_module(f".{name}", __package__).rows():
             print(_line(row), flush=True)
             missed |= row.missed
-    sys.exit(missed)
+    sys.exit(1 if missed else 0)
 
 
 if __name__ == "__main__":

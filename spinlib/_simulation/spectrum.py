@@ -101,7 +101,11 @@ class Spectrum(Tabular):
     @property
     def width_error(self) -> Values:
         """The standard error of `width`."""
-        return self._shaped(_error(self._lines[1]) + self._lines[2])
+        _, widths, doubt = self._lines
+        # A wave that outlives a group makes the groups alike, so count its independent amplitudes.
+        width, run = np.abs(widths.mean(axis=1)), self._run
+        amplitudes = np.reshape(run.replicas, (-1, 1)) * (1 + width * run.sweeps * run.dt)
+        return self._shaped(np.maximum(_error(widths), width / np.sqrt(amplitudes)) + doubt)
 
     @cached_property
     def _stiffness(self) -> tuple[Floats, Floats]:
@@ -111,7 +115,7 @@ class Spectrum(Tabular):
         along_open_axis = np.abs(k @ run.model.cell.T) * ~np.array(run.periodic) > 1e-9
         used, weights = _slope_weights(run.model, run.h, k, ~along_open_axis.any(axis=1), gap)
         position, _, doubt = self._lines
-        estimates = (position[..., used] * (1 + run.options["damping"] ** 2) - (gap or 0)) @ weights
+        estimates = (position[..., used] * (1 + run.damping**2) - (gap or 0)) @ weights
         return estimates.mean(axis=1), _error(estimates) + doubt[:, used].sum(axis=1)
 
     @property
@@ -140,7 +144,7 @@ class Spectrum(Tabular):
         }
         for row in np.flatnonzero(self._lines[2]):
             columns["peak"][row] = columns["width"][row] = "no line"
-        return f"Spectrum at damping {self._run.options['damping']:g}", columns
+        return f"Spectrum at damping {self._run.damping:g}", columns
 
 
 def _error(groups: Floats) -> Floats:
