@@ -8,7 +8,6 @@ from functools import cache
 from typing import NamedTuple
 
 import numpy as np
-from numpy.polynomial import legendre
 
 from .._checks import Floats, Ints
 
@@ -93,15 +92,24 @@ def pyramids(faces: tuple[Floats, Floats], radial: tuple[Floats, Floats]) -> Rul
 def compress(x: Floats, weights: Floats, order: int) -> tuple[Floats, Floats]:
     """Return a short rule with the same sum of weights * f(x), for f smooth in ln x, x >= 0.
 
-    On each panel f is replaced by its interpolating polynomial, whose sum needs `order` nodes.
+    Each panel in ln x gets the Gauss rule of its own weights, by Lanczos's recurrence. The new
+    weights are positive, so a sum of occupations is too.
     """
-    positive = x > 0
-    depth = np.log(x.max() / x[positive]) / np.log(GRADING)
+    inside = (x > 0) & (weights > 0)
+    depth = np.log(x.max() / x[inside]) / np.log(GRADING)
     panel = depth.astype(np.int64)
-    powers = legendre.legvander(2 * (depth - panel) - 1, order - 1)
-    moments = np.array([np.bincount(panel, weights[positive] * power) for power in powers.T])
-    nodes, node_weights = _legendre(order)
-    lagrange = legendre.legvander(nodes, order - 1) * (np.arange(len(nodes)) + 0.5)
-    new_weights = (node_weights[:, None] * lagrange @ moments).ravel()
-    new_x = x.max() * GRADING ** -(np.arange(moments.shape[1]) + (nodes[:, None] + 1) / 2).ravel()
-    return np.append(new_x, x[~positive]), np.append(new_weights, weights[~positive])
+    t, totals = depth - panel, np.bincount(panel, weights[inside])
+    diagonal, coupling = np.zeros((2, order, len(totals)))
+    before, vector = np.zeros(len(t)), np.sqrt(weights[inside] / totals[panel])
+    for n in range(order):
+        diagonal[n] = np.bincount(panel, t * vector**2)
+        rest = (t - diagonal[n, panel]) * vector - coupling[n - 1, panel] * before
+        length = np.sqrt(np.bincount(panel, rest**2))
+        coupling[n] = np.where(length > 1e-10, length, 0)  # else the panel has only n + 1 values
+        before, vector = vector, rest / np.where(coupling[n], length, np.inf)[panel]
+    jacobi = diagonal.T[:, None] * np.eye(order) + coupling.T[:, None] * np.eye(order, k=-1)
+    nodes, vectors = np.linalg.eigh(jacobi)
+    new_x = x.max() * GRADING ** -(np.arange(len(totals))[:, None] + nodes)
+    new_weights = totals[:, None] * vectors[:, 0] ** 2
+    kept = new_weights > 0
+    return np.append(new_x[kept], x[~inside]), np.append(new_weights[kept], weights[~inside])

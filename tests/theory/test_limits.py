@@ -158,3 +158,16 @@ def test_results_take_the_shape_of_kT_and_survive_pickling():
     assert eq.m[1, 1] == pytest.approx(single.m)
     assert f"{single.m:.5g}" in repr(eq)
     assert f"<td>{single.m:.5g}</td>" in eq._repr_html_()
+
+
+@pytest.mark.parametrize("accuracy", [1e-3, 1e-4, 1e-6, 1e-8])
+@pytest.mark.parametrize("decoupling", ["rpa", "callen"])
+def test_requested_accuracy_is_reached(accuracy, decoupling):
+    model = sl.ferromagnet("bcc", [1.338, 0.757, -0.06, -0.088])
+    kTc = sl.curie_temperature(model, "qgf", decoupling, accuracy=1e-10)
+    kT = kTc * np.array([0, 0.01, 0.5])
+    rough, fine = (sl.solve(model, kT, 0, "qgf", decoupling, accuracy=a) for a in (accuracy, 1e-10))
+    assert rough.accuracy == pytest.approx(accuracy)
+    assert rough.m == pytest.approx(fine.m, abs=accuracy)
+    rough_kTc = sl.curie_temperature(model, "qgf", decoupling, accuracy=accuracy)
+    assert rough_kTc == pytest.approx(kTc, rel=2 * accuracy)  # four parts, each converged alone
