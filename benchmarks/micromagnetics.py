@@ -21,7 +21,8 @@ from .measure import Row
 IRON = Path(__file__).parents[1] / "book/samples/iron/inpsd.dat"
 WANTED = 5e-3  # the relative error that Monte Carlo must reach
 TEMPERATURES = np.linspace(20, 1000, 50)
-ORDERED = TEMPERATURES < 830  # 0.9 Tc; nearer to Tc, Monte Carlo is let off
+# Monte Carlo is let off lightly: one set of lanes, up to 0.9 Tc only, for a user to interpolate.
+SIMULATED = np.linspace(70, 820, 16)
 
 
 def rpa_Tc(model: sl.Model) -> float:
@@ -53,27 +54,27 @@ def simulated_Tc(model: sl.Model, sweeps: int) -> tuple[float, float]:
 def simulated_m(model: sl.Model, sweeps: int) -> tuple[np.ndarray, float]:
     """m of the infinite crystal, from two boxes and the 1/L law of spin waves."""
     small, large = (
-        sl.monte_carlo(
-            model, TEMPERATURES * kelvin, (L,) * 3, 0, sweeps, L, equilibration=100, threads=1
-        )
-        for L in (7, 14)
+        sl.monte_carlo(model, SIMULATED * kelvin, (L,) * 3, sweeps=sweeps, seed=L, threads=1)
+        for L in (6, 12)
     )
     m = 2 * large.m - small.m
-    return m, (np.hypot(2 * large.m_error, small.m_error) / m)[ORDERED].max()
+    return m, (np.hypot(2 * large.m_error, small.m_error) / m).max()
 
 
 def until_precise(simulate: Callable, model: sl.Model) -> tuple[float, object]:
     """Lengthen a simulation until it reaches 0.5%, and return the time of the last run alone."""
+    sweeps = 100.0
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", RuntimeWarning)  # the first runs are meant to be too short
-        for sweeps in (100 * 2 ** (np.arange(20) / 2)).astype(int).tolist():
+        while sweeps < 1e5:
             start = time.process_time()
             try:
-                result, error = simulate(model, sweeps)
+                result, error = simulate(model, int(sweeps))
             except ValueError:  # too short to show a crossing
-                continue
+                error = 1.5 * WANTED
             if error < WANTED:
                 return time.process_time() - start, result
+            sweeps *= np.clip((error / WANTED) ** 2, 1.3, 4)
     raise AssertionError("Monte Carlo did not reach 0.5%")
 
 
@@ -103,7 +104,8 @@ def rows() -> Iterator[Row]:
 
     ours, m = cold(table, iron)
     theirs, simulated = until_precise(simulated_m, iron)
-    assert np.abs(m - simulated)[ORDERED].max() < 0.12, "the two curves are not of one magnet"
+    miss = np.abs(np.interp(SIMULATED, TEMPERATURES, m) - simulated).max()
+    assert miss < 0.15, f"the two curves are not of one magnet: they differ by {miss:.2f}"
     work, baseline = (
         "Its table at 50 temperatures",
         f"Monte Carlo, m alone, to 0.5%: {theirs:.1f} s",

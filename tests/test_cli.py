@@ -103,7 +103,13 @@ def test_monte_carlo_check_finds_the_published_Tc(run, tmp_path):
     # Simple cubic: J/kTc = 0.693 (Deng et al. 2005). Boxes this small cross about 1% away from it.
     assert status == 0 and Tc == pytest.approx(8.0e-21 / 1.380649e-23 / 0.693, rel=0.03)
     rows = re.findall(r"([\d.]+) \+- [\d.]+ +([\d.]+)$", out, re.MULTILINE)
-    assert len(rows) == 4 and all(abs(float(a) - float(b)) < 0.06 for a, b in rows)
+    simulated, theory = ([float(x) for x in column] for column in zip(*rows, strict=True))
+    # At 0.2 Tc, linear spin waves hold to about 0.006: m = 1 - W kT/J0, less 0.9/L of W in a box.
+    loss = 1.5164 * 0.2 / (6 * 0.693)
+    assert [simulated[0], theory[0]] == pytest.approx(
+        [1 - loss * (1 - 0.9 / 8), 1 - loss], abs=0.01
+    )
+    assert len(rows) == 4 and all(a > b for a, b in zip(simulated, theory, strict=True))
 
 
 @pytest.mark.parametrize(
