@@ -22,7 +22,7 @@ from .lanes import LANES, VECTOR_BYTES, Vector, aligned, load, load_near, shuffl
 from .system import System
 
 _FEWEST_SLOTS = 8192  # in a part; for fewer, the bonds across cuts cost more than the cache saves
-_BLOCK = 32  # slots whose even members are visited before the odd ones
+_BLOCK = 32  # slots whose even members may be visited before the odd ones
 _SHIFTS = np.indices((3, 3, 3)).reshape(3, -1).T - 1  # from a part to those around it
 _SAME_PART = 13
 
@@ -154,10 +154,12 @@ class Layout:
         group = (2 * kind + (shift != _SAME_PART))[used]
         by_group = np.argsort(group, kind="stable")
         kinds = np.arange(prod(shape) * self._sites).reshape(*shape[:2], self._sites, shape[2])
-        slots = np.arange(self.slots)
+        order = np.arange(self.slots)
+        if (copies * (offset == 1))[used].sum() > self.slots / 2:  # each would wait for the last
+            order = np.argsort(order // _BLOCK * 2 + order % 2, kind="stable")
         routes, joined = map(aligned, self._routes())
         box = Box(
-            order=np.argsort(slots // _BLOCK * 2 + slots % 2, kind="stable").astype(np.uint32),
+            order=order.astype(np.uint32),
             kind=kinds.astype(np.uint32)[
                 np.ix_(*classes[:2], range(self._sites), classes[2])
             ].ravel(),

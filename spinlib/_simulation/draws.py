@@ -19,12 +19,10 @@ from .lanes import (
     Lanes,
     Numba,
     RawType,
-    Vector,
     lanes_type,
     lanewise,
     polynomial,
-    sqrt,
-    vector,
+    vector_type,
     where,
 )
 
@@ -77,22 +75,40 @@ def suspend(typing: Numba, generator: Numba, state: Numba) -> Numba:
     return types.void(generator, state), generate
 
 
+def _next_word(b: Numba, generator: Numba) -> Numba:
+    """Step Blackman and Vigna's xoshiro128+. Its lowest bits are the weakest, and go unused."""
+    words = [_word(b, generator, index) for index in range(4)]
+    s0, s1, s2, s3 = map(b.load, words)
+    drawn = b.add(s0, s3)
+    s2, s3 = b.xor(s2, s0), b.xor(s3, s1)
+    rotated = b.or_(b.shl(s3, WORDS(11)), b.lshr(s3, WORDS(21)))
+    following = b.xor(s0, s3), b.xor(s1, s2), b.xor(s2, b.shl(s1, WORDS(9))), rotated
+    for word, value in zip(words, following, strict=True):
+        b.store(value, word)
+    return drawn
+
+
 @intrinsic
 def uniform(typing: Numba, generator: Numba) -> Numba:
-    """Draw from the open interval (0, 1), by Blackman and Vigna's xoshiro128+."""
+    """Draw from the open interval (0, 1)."""
 
     def generate(context: Numba, b: Numba, signature: Numba, values: Numba) -> Numba:
-        words = [_word(b, values[0], index) for index in range(4)]
-        s0, s1, s2, s3 = map(b.load, words)
-        odd = b.or_(b.lshr(b.add(s0, s3), WORDS(8)), WORDS(1))  # the top bits are the good ones
-        s2, s3 = b.xor(s2, s0), b.xor(s3, s1)
-        rotated = b.or_(b.shl(s3, WORDS(11)), b.lshr(s3, WORDS(21)))
-        following = b.xor(s0, s3), b.xor(s1, s2), b.xor(s2, b.shl(s1, WORDS(9))), rotated
-        for word, value in zip(words, following, strict=True):
-            b.store(value, word)
+        odd = b.or_(b.lshr(_next_word(b, values[0]), WORDS(8)), WORDS(1))
         return b.fmul(b.sitofp(odd, FLOATS), FLOATS(2.0**-24), flags=("contract",))
 
     return lanes_type(generator), generate
+
+
+@intrinsic
+def odd_triple(typing: Numba, generator: Numba) -> Numba:
+    """Draw a vector of three odd numbers from -1023 to 1023, all from one step."""
+
+    def generate(context: Numba, b: Numba, signature: Numba, values: Numba) -> Numba:
+        word = _next_word(b, values[0])
+        fields = [b.ashr(b.shl(word, WORDS(10 * axis)), WORDS(21)) for axis in range(3)]
+        return cgutils.pack_struct(b, [b.sitofp(b.or_(x, WORDS(1)), FLOATS) for x in fields])
+
+    return vector_type(generator), generate
 
 
 @intrinsic
@@ -158,20 +174,3 @@ def on_circle(generator: Generator) -> tuple[Lanes, Lanes]:
     sin_half, cos_half = turns * polynomial(square, _SIN), polynomial(square, _COS)
     twice = sin_half + sin_half
     return 1.0 - twice * sin_half, twice * cos_half
-
-
-@inline
-def direction(generator: Generator) -> Vector:
-    """Draw a unit vector, uniformly on the sphere."""
-    z = 2.0 * uniform(generator) - 1.0
-    radius = sqrt(1.0 - z * z)
-    cos, sin = on_circle(generator)
-    return vector(radius * cos, radius * sin, z)
-
-
-@inline
-def normal_pair(generator: Generator) -> tuple[Lanes, Lanes]:
-    """Draw two independent standard normal numbers, by the Box-Muller transform."""
-    radius = sqrt(-2.0 * log(uniform(generator)))
-    cos, sin = on_circle(generator)
-    return radius * cos, radius * sin

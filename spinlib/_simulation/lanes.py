@@ -57,7 +57,7 @@ class _VectorType(_Wide):
 
 lanes_type = RawType("Lanes", FLOATS)
 _mask_type = RawType("Mask", ir.VectorType(ir.IntType(1), LANES))
-_vector_type = _VectorType("Vector")
+vector_type = _VectorType("Vector")
 
 register_model(RawType)(lambda manager, kind: models.PrimitiveModel(manager, kind, kind.llvm))
 register_model(_VectorType)(
@@ -69,7 +69,7 @@ for _axis in "xyz":
 
 def _components(context: Numba, builder: Numba, kind: Numba, value: Numba) -> list[Numba]:
     """Return the one or three LLVM vectors of a value."""
-    if kind == _vector_type:
+    if kind == vector_type:
         return [builder.extract_value(value, axis) for axis in range(3)]
     if isinstance(kind, types.Number):
         number = context.cast(builder, value, kind, types.float32)
@@ -83,7 +83,7 @@ def _joined(builder: Numba, components: list[Numba]) -> Numba:
 
 
 def _widest(*kinds: Numba) -> Numba:
-    return _vector_type if _vector_type in kinds else lanes_type
+    return vector_type if vector_type in kinds else lanes_type
 
 
 def lanewise(emit: Callable[..., Numba]) -> Callable[..., Numba]:
@@ -134,7 +134,7 @@ def vector(typing: Numba, x: Numba, y: Numba, z: Numba) -> Numba:
         given = zip(signature.args, values, strict=True)
         return _joined(builder, [_components(context, builder, *pair)[0] for pair in given])
 
-    return _vector_type(x, y, z), generate
+    return vector_type(x, y, z), generate
 
 
 @intrinsic
@@ -190,7 +190,7 @@ def load(typing: Numba, array: Numba, index: Numba) -> Numba:
         rows = _rows(context, builder, signature, values, FLOATS)
         return _joined(builder, [builder.load(row, align=4) for row in rows])
 
-    return (_vector_type if array.ndim == 3 else lanes_type)(array, index), generate
+    return (vector_type if array.ndim == 3 else lanes_type)(array, index), generate
 
 
 @intrinsic
@@ -204,7 +204,7 @@ def load_near(typing: Numba, array: Numba, index: Numba, distance: Numba) -> Num
         moved = [builder.gep(first, [cgutils.int32_t(axis)]) for axis in range(3)]
         return _joined(builder, [builder.load(row, align=4) for row in moved])
 
-    return _vector_type(array, index, types.int64), generate
+    return vector_type(array, index, types.int64), generate
 
 
 @intrinsic

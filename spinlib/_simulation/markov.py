@@ -10,12 +10,12 @@ from .._files import FileName
 from .._model import Model
 from .classical import ClassicalSampler
 from .driver import simulate
-from .moves import make_rounds
+from .moves import LONGEST_STEP, make_rounds
 from .run import Run
 from .sampler import State
 from .system import System
 
-_METROPOLIS_INTERVAL = 8  # sweeps to a measurement: successive ones are nearly the same
+_METROPOLIS_INTERVAL = 10  # sweeps to a measurement: successive ones are nearly the same
 
 
 class MonteCarloSampler(ClassicalSampler):
@@ -38,7 +38,7 @@ class MonteCarloSampler(ClassicalSampler):
 
     def start(self, kT: Floats, seed: np.random.SeedSequence) -> State:
         state = super().start(kT, seed)
-        return state | {"step": np.minimum(3 * np.sqrt(state["kT"]), 10)}
+        return state | {"step": np.minimum(2 * np.sqrt(state["kT"]), LONGEST_STEP)}
 
     def advance(self, state: State, first: int, count: int) -> Floats:
         sums = self.sums(count)
@@ -81,7 +81,8 @@ def monte_carlo(
     h : float or (3,) array_like
         The field :math:`2\mu_B B`; one number points along z.
     sweeps : int
-        Sweeps that each replica makes after equilibration.
+        Sweeps that each replica makes after equilibration. Metropolis measures once in ten sweeps,
+        and rounds the number up to that.
     seed : int, optional
         One seed gives one result, whatever `threads`, `executor` and `checkpoint` are.
         By default a fresh one is drawn, and kept as ``run.seed``.

@@ -5,10 +5,11 @@ import numpy as np
 from .box import Box, linear_field, site_of
 from .classical import measure
 from .compiled import inline, kernel
-from .draws import direction, expm1, log, log1p, on_circle, resume, suspend, uniform
-from .lanes import Lanes, Vector, clip, dot, load, spread, sqrt, store, vector, where
+from .draws import expm1, log, log1p, odd_triple, on_circle, resume, suspend, uniform
+from .lanes import Lanes, Vector, clip, cross, dot, load, spread, sqrt, store, vector, where
 
 _TINY = 1e-12  # gives a direction to a field that is zero
+LONGEST_STEP = 2.0  # at which a turned spin has forgotten its direction
 _ACCEPTANCE = 0.4  # the share of Metropolis trials to accept
 
 
@@ -16,13 +17,19 @@ _ACCEPTANCE = 0.4  # the share of Metropolis trials to accept
 def metropolis(
     box: Box, spins: np.ndarray, state: np.ndarray, kT: np.ndarray, step: np.ndarray, tune: bool
 ) -> None:
-    """Push each spin in a random direction, and accept with probability exp(-rise/kT)."""
+    """Turn each spin about a random axis, and accept with probability exp(-rise/kT).
+
+    The turn is Cayley's, by 2 arctan|a| about a. It needs no root or sine, and -a undoes it, so a
+    may come from any distribution that is even: here a cube of half-width `step`.
+    """
     generator, thermal, size = resume(state), load(kT, 0), load(step, 0)
     accepted = spread(0.0)
     for slot in box.order:
         old = load(spins, slot)
-        new = old + size * direction(generator)
-        new *= 1.0 / sqrt(dot(new, new) + _TINY)
+        a = size / 1024 * odd_triple(generator)
+        sideways = cross(a, old)
+        new = old + (sideways + cross(a, sideways)) * (2.0 / (1.0 + dot(a, a)))
+        new *= 1.5 - 0.5 * dot(new, new)  # or rounding would build up in the length
         allowed = -thermal * log(uniform(generator))
         rise = dot(old - new, linear_field(box, spins, slot))
         rise += box.K[site_of(box, slot)] * (old.z * old.z - new.z * new.z)
@@ -31,7 +38,7 @@ def metropolis(
     suspend(generator, state)
     if tune:  # gently where few spins make the count noisy
         excess = (accepted - _ACCEPTANCE * len(spins)) / (len(spins) + 50)
-        store(step, 0, clip(size * (1.0 + excess), 1e-5, 10.0))
+        store(step, 0, clip(size * (1.0 + excess), 1e-5, LONGEST_STEP))
 
 
 @inline

@@ -1,14 +1,13 @@
 import numpy as np
-import pytest
 from numba import njit
 from scipy import stats
 
 from spinlib._simulation.draws import (
-    direction,
     expm1,
     log,
     log1p,
-    normal_pair,
+    odd_triple,
+    on_circle,
     resume,
     seeded,
     suspend,
@@ -27,20 +26,20 @@ def elementary(x, out):
 
 
 @njit
-def draw(state, scalars, directions):
+def draw(state, scalars, triples):
     generator = resume(state)
     for row in range(len(scalars)):
         u = uniform(generator)
-        first, second = normal_pair(generator)
-        store(scalars, row, vector(u, first, second))
-        store(directions, row, direction(generator))
+        cos, sin = on_circle(generator)
+        store(scalars, row, vector(u, cos, sin))
+        store(triples, row, odd_triple(generator))
     suspend(generator, state)
 
 
 def drawn(state, rows):
-    scalars, directions = np.zeros((2, rows, 3, 16), dtype=np.float32)
-    draw(state, scalars, directions)
-    return scalars, directions
+    scalars, triples = np.zeros((2, rows, 3, 16), dtype=np.float32)
+    draw(state, scalars, triples)
+    return scalars, triples
 
 
 def test_elementary_functions_hold_single_precision():
@@ -59,9 +58,9 @@ def test_generator_is_xoshiro128_plus():
     state = seeded(np.random.SeedSequence(5))
     s = state.copy()
     uniforms = np.concatenate([drawn(state, 3)[0][:, 0] for _ in range(2)])  # across a suspension
-    for step in range(30):
-        if step % 5 == 0:  # a row takes five numbers
-            assert np.array_equal(uniforms[step // 5], ((s[0] + s[3]) >> 8 | 1) / 2**24)
+    for step in range(18):
+        if step % 3 == 0:  # a row takes three numbers
+            assert np.array_equal(uniforms[step // 3], ((s[0] + s[3]) >> 8 | 1) / 2**24)
         t = s[1] << 9
         s[2] ^= s[0]
         s[3] ^= s[1]
@@ -72,16 +71,16 @@ def test_generator_is_xoshiro128_plus():
 
 
 def test_distributions():
-    scalars, directions = drawn(seeded(np.random.SeedSequence(6)), ROWS)
-    u, first, second = scalars.swapaxes(0, 1).reshape(3, -1).astype(float)
-    n = directions.swapaxes(0, 1).reshape(3, -1).astype(float)
-    assert np.linalg.norm(n, axis=0) == pytest.approx(1, abs=1e-6)
+    scalars, triples = drawn(seeded(np.random.SeedSequence(6)), ROWS)
+    u, cos, sin = scalars.swapaxes(0, 1).reshape(3, -1).astype(float)
+    n = triples.swapaxes(0, 1).reshape(3, -1).astype(float)
+    assert np.array_equal(np.unique(n), np.arange(-1023, 1024, 2))
+    assert np.abs(np.corrcoef(n) - np.eye(3)).max() < 5 / np.sqrt(n.shape[1])
+    assert np.abs(np.hypot(cos, sin) - 1).max() < 1e-6  # a dozen roundings
     samples = [
         (u, stats.uniform),
-        (first, stats.norm),
-        ((first - second) / 2**0.5, stats.norm),
-        (n[0], stats.uniform(-1, 2)),  # Archimedes: any projection is uniform
-        (np.array([2, -1, 2]) / 3 @ n, stats.uniform(-1, 2)),
+        (np.arctan2(sin, cos), stats.uniform(-np.pi, 2 * np.pi)),
+        *((x + 2 * u - 1, stats.uniform(-1024, 2048)) for x in n),
     ]
     for sample, distribution in samples:
         assert stats.kstest(sample, distribution.cdf).pvalue > 1e-6

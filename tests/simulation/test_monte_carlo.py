@@ -172,7 +172,7 @@ def test_metropolis_step_is_tuned_during_equilibration_only():
     state["step"][:] = 1.0
     sampler.advance(state, -30, 30)
     tuned = state["step"].copy()
-    assert tuned[0] < 0.1 < 0.5 < tuned[-1]
+    assert tuned[0] < 0.1 < 0.3 < tuned[-1]
     sampler.advance(state, 0, 30)
     assert np.array_equal(state["step"], tuned)
 
