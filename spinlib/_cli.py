@@ -245,7 +245,7 @@ def _monte_carlo(
     run = monte_carlo(model, kT, cells, sweeps=sweeps, seed=seed)
     theory = solve(model, kT, method="cgf", accuracy=accuracy)
     rows = [("T (K)", "m, Monte Carlo", "m, cgf callen")] + [
-        (f"{T:.4g}", f"{m:.4f} +- {error:.4f}", f"{other:.4f}")
+        (f"{T:.4g}", f"{m:.4f} +- {max(error, 1e-4):.4f}", f"{other:.4f}")
         for T, m, error, other in zip(kT / kelvin, run.m, run.m_error, theory.m, strict=True)
     ]
     return (

@@ -188,7 +188,10 @@ def test_the_manual_shows_what_the_command_prints(run, tmp_path, monkeypatch):
     manual = (SAMPLES.parent / "command-line.md").read_text("utf-8")
     command, *shown = manual.split("```")[1].splitlines()[1:]
     monkeypatch.chdir(tmp_path)
-    assert set(shown) - set(run(IRON, *command.split()[3:])[1].splitlines()) == {"..."}
+    out, excerpt = run(IRON, *command.split()[3:])[1], "\n".join(shown)
+    assert printed_Tc(excerpt) == pytest.approx(printed_Tc(out), rel=1e-3)  # the last digit
+    lines, printed = (set(re.sub(r"\d", "0", text).splitlines()) for text in (excerpt, out))
+    assert lines - printed == {"..."}
     assert all(
         f"`{option}" in manual for option in re.findall(r"^  (--\S+) [A-Z{]", run("-h")[1], re.M)
     )

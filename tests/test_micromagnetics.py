@@ -218,3 +218,10 @@ def test_units_that_were_assumed_are_said():
 def test_what_has_no_table_is_refused(model, options, cause):
     with pytest.raises(ValueError, match=cause):
         sl.micromagnetics(model, **options)
+
+
+@pytest.mark.parametrize("decoupling", ["rpa", "swendsen"])
+@pytest.mark.parametrize("name", ["iron", "layered"])
+def test_quantum_tables_of_the_samples_fall_from_saturation_to_zero(name, decoupling):
+    m = sl.micromagnetics(sl.read(sample(name), K=0), method="qgf", decoupling=decoupling).m
+    assert (m[0], m[-1]) == (1, 0) and (np.diff(m) <= 0).all()

@@ -158,16 +158,12 @@ def build(draft: Draft, options: Options, notes: Notes) -> Model:
     n = len(sites)
     S = nearest_spin(moment) if options.S is None else per_site("S", options.S, n, above_zero=True)
     notes.add(
-        f"{draft.program} input, for unit vectors with pairs counted {pairs}: J is the file's "
-        f"times {2 if pairs == 'twice' else 1}/(S_i S_j), so classical results do not depend on S"
+        f"{draft.program} input, pairs counted {pairs}: "
+        f"J is the file's times {2 if pairs == 'twice' else 1}/(S_i S_j)"
     )
     notes.add(
-        (
-            "S is half the moment, rounded to a multiple of 1/2"
-            if options.S is None
-            else "S was given"
-        )
-        + f"; quantum spins keep their moments, with g = moment/S = {_listed(moment / S)}"
+        f"S {'is moment/2, rounded' if options.S is None else 'was given'} "
+        f"(g = moment/S = {_listed(moment / S)}); only quantum results depend on it"
     )
     K = _anisotropy(draft, magnetic, options, notes)
     scale = _length_scale(draft, n, options, notes)
@@ -275,8 +271,8 @@ def _anisotropy(draft: Draft, magnetic: Ints, options: Options, notes: Notes) ->
     if options.K is not None:
         K = per_site("K", options.K, len(magnetic))
         notes.add(
-            f"K = {_listed(K)} meV was given, as the energy to turn one atom from z into the plane;"
-            " the model's K is that over S^2" + ", and replaces the file's" * bool(terms)
+            f"K = {_listed(K)} meV was given for unit vectors: the model's K is that over S^2"
+            + ", and replaces the file's" * bool(terms)
         )
         return K
     K = np.zeros(len(draft.sites))

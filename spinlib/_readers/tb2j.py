@@ -16,6 +16,7 @@ _HEADING = re.compile(
 )
 _RECORD = re.compile(r"([a-z]+\d+)\s+([a-z]+\d+)\s*(\(.*)", re.IGNORECASE)
 _TERM = re.compile(r"(?:\[[a-z]+!\]\s*)?(j_iso|dmi|j_ani|jprime)\s*:(.*)", re.IGNORECASE)
+_MOST_ATOMS = 10_000  # ligands included
 _BRACKETS = str.maketrans("()[]", "    ")
 _TERMS = {
     "dmi": "the DMI (up to {:.3g} meV)",
@@ -44,6 +45,7 @@ def parse(lines: list[Line], options: Options, notes: Notes) -> Draft:
 
     merged = any("merged" in line.text.lower() for line in sections["information"])
     records = _records(sections["exchange"], merged, notes)
+    require_size(records[-1][0], sites=len({label.lower() for _, label, _ in records}))
     ends = [[_site(index, line, label) for label in labels] for line, *labels in records]
     bond_lines = [line for line, *_ in records]
     values = table(bond_lines, "iiiffff", "(R), J and (the bond vector)")
@@ -102,6 +104,8 @@ def _site(index: dict[str, int], line: Line, label: str) -> int:
 def _atoms(lines: list[Line], cell: Floats) -> list[Site]:
     """Read every atom, with one signed moment or three components."""
     components = 3 if any("m(x)" in line.text.lower() for line in lines) else 1
+    if len(lines) > _MOST_ATOMS:
+        raise lines[-1].error(f"{len(lines):,} atoms are over the limit of {_MOST_ATOMS:,}")
     sites: dict[str, Site] = {}
     for line in lines:
         if _is_header(line):
