@@ -35,10 +35,10 @@ def fastest_rate(layout: Layout, kT: float, damping: float, K_weight: float = 1)
     return float((np.maximum(field, 4 * kT * damping / slowing) / slowing / model.moment * 2).max())
 
 
-def coefficients(layout: Layout, kT: Floats, damping: float, dt: float) -> np.ndarray:
-    """Return what `_move` needs for half and whole steps at each lane's kT, (2, 5 sites, 16)."""
+def coefficients(layout: Layout, kT: Floats, damping: float, dt: Floats) -> np.ndarray:
+    """Return `_move`'s tables for half and whole steps, (2, 5 sites, 16), from lanes of kT, dt."""
     inertia = layout.system.model.moment[:, None] / 2
-    step = np.array([dt / 2, dt])[:, None, None]
+    step = np.array([dt / 2, dt])[:, None]
     slowing = np.hypot(1, damping)
     phase = (damping - 1j) / slowing
     variance = damping / slowing * kT * step / (2 * inertia * slowing)  # of |c| times the noise

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from .._checks import Floats, Ints, count, finite, positive, temperatures
 from .._files import FileName
 from .._model import Model
+from .box import Layout
 from .classical import ClassicalSampler
 from .driver import sample, warn_if_unsettled
 from .fourier import Recorder, allowed_wave_vectors
@@ -49,9 +50,8 @@ class LangevinSampler(ClassicalSampler):
         replicas: int,
     ) -> None:
         super().__init__(system)
+        self.dt = _time_step(dt, self.layout, kT, damping)
         rate = fastest_rate(self.layout, kT.max(), damping)
-        cautious = fastest_rate(self.layout, kT.max(), damping, _K_WEIGHT)
-        self.dt = _time_step(dt, rate, _SAFE / cautious if rate else 1.0)
         self.damping, self.initial = damping, initial
         self.interval = _interval(rate * self.dt, steps, record)
         self.order, self.passes = schedule(self.box, self.interval)
@@ -76,9 +76,11 @@ class LangevinSampler(ClassicalSampler):
 
     def start(self, kT: Floats, seed: np.random.SeedSequence) -> State:
         state, lanes = super().start(kT, seed), np.tile(kT, self.layout.parts)
-        # Equilibrium does not depend on the damping, and is reached soonest near 1.
-        for stage, damping in ("warming", max(self.damping, 1.0)), ("running", self.damping):
-            state[stage] = aligned(coefficients(self.layout, lanes, damping, self.dt))
+        # Equilibrium does not depend on the damping, and is reached soonest at 1.
+        dt = np.array([_safe_step(self.layout, each, 1.0) for each in lanes])
+        state["warming"] = aligned(coefficients(self.layout, lanes, 1.0, dt))
+        dt = np.full(LANES, self.dt)
+        state["running"] = aligned(coefficients(self.layout, lanes, self.damping, dt))
         if self.initial is not None:
             state["spins"][...] = self._on_lanes(self.initial)
         if self.frames:
@@ -138,18 +140,25 @@ class LangevinSampler(ClassicalSampler):
         return extras
 
 
-def _time_step(dt: float | None, rate: float, safe: float) -> float:
+def _safe_step(layout: Layout, kT: float, damping: float) -> float:
+    rate = fastest_rate(layout, kT, damping, _K_WEIGHT)
+    return _SAFE / rate if rate else 1.0
+
+
+def _time_step(dt: float | None, layout: Layout, kT: Floats, damping: float) -> float:
     """Return the safe step, or the user's if it can be used."""
-    if dt is None:
-        return safe
-    dt = positive("dt", dt)
+    safe = _safe_step(layout, kT.max(), damping)
+    dt = safe if dt is None else positive("dt", dt)
+    coldest, rate = (fastest_rate(layout, each, damping) for each in (kT.min(), kT.max()))
     angle, advice = rate * dt, f"leave dt out, or use about {safe:.2g} (in hbar per unit of energy)"
     if angle > _UNSTABLE:
         raise ValueError(
             f"dt = {dt:g} is unstable: a spin can turn by {angle:.3g} radians in a step, and the "
             f"fastest spin wave cannot be followed beyond dt = {_UNSTABLE / rate:.3g}; {advice}"
         )
-    if 0 < angle < _LOST_IN_ROUNDING:
+    if 0 < coldest * dt < _LOST_IN_ROUNDING:
+        if coldest * safe < _LOST_IN_ROUNDING:
+            advice = f"kT = {kT.min():g} and kT = {kT.max():g} need separate runs"
         raise ValueError(f"dt = {dt:g} is so short that rounding would hide the motion; {advice}")
     if angle > _BIASED:
         warnings.warn(
@@ -233,7 +242,7 @@ def llg(
         equilibrated, and each replica keeps its energy.
     dt : float, optional
         The step, in hbar per unit of energy (0.658 ps for meV). By default a spin turns by at most
-        0.1 radians in it, which shifts frequencies by under 0.1%. Beyond 0.25 radians there is a
+        0.1 radians in it, which shifts frequencies by about 0.1%. Beyond 0.25 radians there is a
         warning, and beyond 1 the step is refused. The value used is ``run.dt``.
     steps : int
         Steps that each replica makes after equilibration, rounded up to whole measurements.
@@ -250,8 +259,8 @@ def llg(
         Keep the ``time``, ``magnetization`` and ``energy`` in ``run.trajectory``, once in so many
         steps.
     equilibration : int, optional
-        Steps to discard first. They are made with a damping of at least 1, which is quickest. By
-        default a fifth of `steps` and at least 200, or none if `initial` is given.
+        Steps to discard first. They are made with damping 1 and its default step, which is
+        quickest. By default a fifth of `steps` and at least 200, or none if `initial` is given.
     periodic, replicas, threads, executor, checkpoint, progress
         As for `monte_carlo`.
 

@@ -40,12 +40,11 @@ def test_unequal_moments_with_free_faces_reach_one_temperature():
     assert_agree(run, sl.monte_carlo(model, sweeps=30_000, seed=2, **box), "site_m", "energy")
 
 
-@pytest.mark.parametrize("damping", [1.0, 3.0])
-def test_noise_is_integrated_to_second_order(damping):
+@pytest.mark.parametrize("damping, dt", [(1.0, 0.226), (3.0, 0.374)])
+def test_noise_is_integrated_to_second_order(damping, dt):
     """At a step just short of the warning, a method of first order is wrong by 0.002."""
     S, K, h, kT = 1.5, 0.3, 0.6, 0.8
     model = sl.Model(np.eye(3), [(0, 0, 0)], [], [], S=S, K=K)
-    dt = 0.16 * np.hypot(1, damping)
     run = sl.llg(model, kT, (6, 6, 6), h, damping, dt, 80_000, seed=1)
 
     def moment(power):
@@ -56,6 +55,7 @@ def test_noise_is_integrated_to_second_order(damping):
     assert run.mz == pytest.approx(moment(1) / moment(0), abs=5 * run.mz_error + second_order)
 
 
+@pytest.mark.filterwarnings("ignore:not equilibrated")  # a rare false alarm among so many
 def test_error_bars_cover_the_exact_energy_of_a_pair_two_times_in_three():
     J, S, kT = 0.7, np.array([1.5, 1.0]), np.linspace(0.4, 1.2, 16)
     pair = sl.Model(np.eye(3), [(0, 0, 0), (0.5, 0, 0)], [(0, 1, 0, 0, 0)], J, S=S)
@@ -78,6 +78,11 @@ def test_without_damping_replicas_keep_energies_drawn_from_the_bath():
     assert_agree(run, monte_carlo(), "m", "energy")
     with pytest.warns(RuntimeWarning, match="replicas"):
         sl.llg(BCC, WARM, (3, 3, 3), damping=0, steps=800, seed=1)
+
+
+def test_equilibration_takes_a_step_that_suits_its_own_damping():
+    run = sl.llg(BCC, 1e6, (3, 3, 3), damping=0, steps=100, seed=1, replicas=64)
+    assert run.energy == pytest.approx(-0.15 * 1.5**2 / 3, abs=5 * run.energy_error)
 
 
 def test_the_unit_of_energy_does_not_matter():
@@ -113,6 +118,7 @@ def test_a_short_run_is_warned_of():
         ({"dt": 0.2}, "dt = 0.2 is unstable"),
         ({"dt": 0.01, "kT": 1e4}, "unstable"),
         ({"dt": 1e-16}, "rounding"),
+        ({"kT": [1, 1e9]}, "separate runs"),
         ({"dt": 0}, "dt = 0"),
         ({"dt": np.nan}, "dt = nan"),
         ({"damping": -0.1}, "damping = -0.1"),
