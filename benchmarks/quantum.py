@@ -21,8 +21,10 @@ def timed(S: float, lattice: str, edge: int, kT: float) -> tuple[int, float, flo
     runs = []
 
     def simulate() -> None:
-        options = {"seed": 1, "equilibration": sweeps, "threads": 1, "progress": False}
-        runs.append(sl.quantum_monte_carlo(model, kT, (edge,) * 3, 0.0, sweeps, **options))
+        run = sl.quantum_monte_carlo(
+            model, kT, (edge, edge, edge), 0, sweeps, 1, equilibration=sweeps, threads=1
+        )
+        runs.append(run)
 
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "not equilibrated")  # only the time is wanted
@@ -45,7 +47,7 @@ def rows() -> Iterator[Row]:
         times.append(seconds)
         yield Row(
             f"Quantum Monte Carlo, S = 1, sc, {spins:,} spins, kT = {kT} J",
-            f"{1e9 * seconds / operators:.0f} ns an operator, {operators / loads[-1]:.2f} to NJ/kT",
+            f"{1e9 * seconds / operators:.0f} ns an operator, {operators / loads[-1]:.2f} NJ/kT operators",
         )
     power = np.polyfit(np.log(loads), np.log(times), 1)[0]
     yield Row(
