@@ -9,7 +9,7 @@ from .measure import cpu_clock, time_per_step
 from .peers import DAMPING, MAGNET, Cells, spins
 
 _UPDATES = 4e8  # of a spin in one timed run, which then takes about a second
-_WHOLE_ROUNDS = 80  # steps; a tenth of it still holds whole measurements
+_WHOLE_ROUNDS = 400  # steps; a tenth of it still holds whole measurements
 
 
 def simulate(method: str, kT: tuple[float, ...], cells: Cells, steps: int, threads: int) -> sl.Run:
