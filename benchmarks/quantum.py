@@ -45,9 +45,10 @@ def rows() -> Iterator[Row]:
         spins, operators, seconds = timed(1.0, "sc", edge, kT)
         loads.append(spins / kT)
         times.append(seconds)
+        length = operators / loads[-1]
         yield Row(
             f"Quantum Monte Carlo, S = 1, sc, {spins:,} spins, kT = {kT} J",
-            f"{1e9 * seconds / operators:.0f} ns an operator, {operators / loads[-1]:.2f} NJ/kT operators",
+            f"{1e9 * seconds / operators:.0f} ns an operator, {length:.2f} NJ/kT operators",
         )
     power = np.polyfit(np.log(loads), np.log(times), 1)[0]
     yield Row(

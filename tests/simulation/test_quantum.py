@@ -125,6 +125,15 @@ def test_cold_box_in_a_field_holds_free_magnons():
     assert run.mz_error < 0.05 * lost
 
 
+def test_a_large_spin_orders_as_a_classical_one_of_the_same_length():
+    classical = 0.7 * 4 * 5 / 0.693002  # Deng, Bloete and Nightingale, Phys. Rev. E 72, 016128
+    kT = classical * np.linspace(0.9, 1.05, 6)
+    crossing = sl.binder_crossing(cubic(4, 0), (4, 8), kT, 3000, seed=1, quantum=True)
+    assert crossing.kT_error < 0.012 * classical
+    # Quantum corrections and the small boxes each take off about 1%; S^2 would take off 20%.
+    assert crossing.kT == pytest.approx(classical, abs=0.02 * classical + BARS * crossing.kT_error)
+
+
 def test_free_spins_need_no_operators():
     run = sl.quantum_monte_carlo(cluster([], [], S=[1.5]), 0.7, (3, 1, 1), sweeps=20_000, seed=1)
     assert run.energy == 0
