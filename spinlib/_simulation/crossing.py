@@ -109,7 +109,9 @@ def binder_crossing(
     into a continuous curve. Tc is where the curves fit :math:`U_L = U^* + cL^{-\omega}`, with
     :math:`\omega` = 0.8 (1.75 in two dimensions). That takes out the leading drift of the
     crossings with size, and the error includes the uncertainty of c. Two sizes give their plain
-    crossing, whose error is statistical only.
+    crossing, whose error is statistical only: in boxes of a few hundred spins it lies about 0.3%
+    low for classical spins, and several percent for spins 1/2. Weak anisotropy, which only a large
+    box feels, adds a drift that the fit does not know of.
 
     Parameters
     ----------
@@ -137,6 +139,7 @@ def binder_crossing(
     ------
     ValueError
         If the model cannot order, or there is no crossing; the message says which way to look.
+        Where full runs were made, the exception keeps them as its ``runs``.
     """
     axes = _ordering_axes(model, quantum)
     sizes, sweeps = _sizes(model, sizes), count("sweeps", sweeps, 100)
@@ -186,7 +189,11 @@ def binder_crossing(
         warn_if_unsettled(run, stacklevel=3)
         runs.append(run)
         curves.append(binder_curves(sampler.coupling(grid), traces, sampler.coupling(targets)))
-    start = _first_guess(targets, curves[-1] - curves[0])
+    try:
+        start = _first_guess(targets, curves[-1] - curves[0])
+    except ValueError as error:
+        vars(error)["runs"] = tuple(runs)
+        raise
     spline = CubicSpline(targets, np.stack(curves).T)
     return Crossing(sizes, runs, spline, start, _OMEGA[model.dimension])
 

@@ -6,7 +6,7 @@ from scipy.special import softmax
 from .._checks import Floats
 
 _BLOCKS = 32
-_WIDEST_GAP = 2.0  # between neighbouring runs, in standard deviations of the energy
+_WIDEST_GAP = 3.0  # between neighbouring runs, in standard deviations of the energy
 
 
 def overlapping(couplings: Floats, traces: list[Floats]) -> bool:

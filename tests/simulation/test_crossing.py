@@ -28,7 +28,7 @@ def test_simple_cubic_with_no_window_given():
 def test_body_centred_cubic_from_a_grid_too_coarse_to_reweight():
     model = sl.ferromagnet("bcc", J=1.0, S=1.0)
     crossing = sl.binder_crossing(model, (3, 5, 10), [1.0, 2.0, 3.0], sweeps=4000, seed=2)
-    # 2.056(1): Murtazaev, Kurbanova and Ramazanov, JETP (2019).
+    # 2.056(1): Murtazaev, Kurbanova and Ramazanov, JETP (2019), for the equivalent antiferromagnet.
     assert abs(crossing.kT - 2.056) < 4.5 * np.hypot(crossing.kT_error, 0.001)
     assert crossing.kT_error < 0.008
     assert np.ptp(crossing.runs[0].kT) < 0.4
@@ -80,8 +80,10 @@ def test_checkpoints_repeat_the_result_without_a_seed(tmp_path):
     ],
 )
 def test_says_when_the_window_holds_no_crossing(kT, advice):
-    with pytest.raises(ValueError, match=f"no crossing.*{advice}"):
+    with pytest.raises(ValueError, match=f"no crossing.*{advice}") as caught:
         sl.binder_crossing(SC, (4, 8), TC * np.array(kT), sweeps=1000, seed=6)
+    if len(kT) > 2:
+        assert [run.cells[0] for run in caught.value.runs] == [4, 8]
 
 
 @pytest.mark.parametrize(
