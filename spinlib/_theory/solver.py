@@ -45,7 +45,18 @@ def solve(
         \sigma = S B_S\bigl(S \ln(1 + 1/\Omega)\bigr), \quad
         Q = 1 + \frac{a(m)}{S} \frac1N \sum_{\mathbf k} \gamma_{\mathbf k} n_{\mathbf k}.
 
-    :doc:`/book/conventions` gives the general ones, their accuracy and their limits.
+    :doc:`/book/solver` gives the general ones, their accuracy and their limits.
+
+    **Which method?** The errors here are those measured in :doc:`/book/which-method`.
+
+    - For real spins use ``method="qgf", decoupling="swendsen"``. In three dimensions and with
+      little anisotropy, Tc is within about 2% for S >= 1, and 5% too high for S = 1/2. The default
+      decoupling, Callen's, puts it too high by about 60% for S = 1/2 and 8% for S = 5/2.
+    - For a classical model, as from ab-initio constants, use ``method="cgf"`` with the default
+      decoupling. Tc is 2% too high.
+    - Either gives m to 0.02 up to 0.7 Tc in a field, and less well near Tc.
+    - With K >= 0.1 J, or in a film, take Tc from ``decoupling="rpa"``. Expect it too high: by up
+      to 6% at K = 0.1 J, and by 10 to 30% at K = J or in a monolayer.
 
     Parameters
     ----------
@@ -110,7 +121,8 @@ def curie_temperature(
     r"""Return :math:`k_B T_c` in the unit of J: the limit :math:`m \to 0` of `solve` at h = 0.
 
     It is 0.0 where nothing orders: for a chain or a cluster by any method, and in two dimensions
-    without a gap by any but mean-field theory. The arguments are those of `solve`.
+    without a gap by any but mean-field theory. The arguments are those of `solve`, which also says
+    which method to choose.
     """
     equations = _equations(model, np.zeros(3), method, decoupling, anisotropy, cells, accuracy)
     if not _orders(equations, cells):
