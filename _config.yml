@@ -44,6 +44,8 @@ sphinx:
     napoleon_use_param: false
     napoleon_use_rtype: false
     napoleon_use_ivar: true
+    nb_code_prompt_hide: Hide the code
+    nb_code_prompt_show: Show the code
     nb_execution_raise_on_error: true
     nb_merge_streams: true
     # Types in docstrings are prose, and the book builds without fetching others' inventories.
