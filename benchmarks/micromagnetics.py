@@ -79,7 +79,10 @@ def until_precise(simulate: Callable, model: sl.Model) -> tuple[float, object]:
 
 
 def command(path: Path) -> tuple[float, float]:
-    """Return the processor seconds and gigabytes of ``spinlib FILE --K 0.05 --table``."""
+    """Return the processor seconds and gigabytes of ``spinlib FILE --K 0.05 --table``.
+
+    A child's peak memory starts from its parent's, so call this from a small process.
+    """
     with tempfile.TemporaryDirectory() as folder:
         words = [sys.executable, "-m", "spinlib", path, "--K", "0.05", "--table", f"{folder}/t.csv"]
         with subprocess.Popen(words, stdout=subprocess.DEVNULL) as process:
@@ -117,5 +120,6 @@ def rows() -> Iterator[Row]:
         files["FeCo, 2 sites"] = Path(corpus, "uppasd/FeCo_B2_sym0_map2/inpsd.dat")
         files["Fe16N2, 16 sites"] = Path(corpus, "uppasd/Fe16N2_mammos/inpsd.dat")
     for name, path in files.items():
-        seconds, gigabytes = command(path)
+        with ProcessPoolExecutor(1, get_context("spawn")) as pool:
+            seconds, gigabytes = pool.submit(command, path).result()
         yield Row(f"`spinlib --table` on {name}", f"{seconds:.1f} s, {gigabytes:.2f} GB")
