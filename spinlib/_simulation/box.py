@@ -18,7 +18,7 @@ import numpy as np
 from .._checks import Floats, Ints
 from .._memory import require_memory
 from .compiled import inline
-from .lanes import LANES, VECTOR_BYTES, Vector, aligned, load, load_near, shuffle
+from .lanes import LANES, VECTOR_BYTES, Vector, aligned, load, load_near, prefetch, shuffle
 from .system import System
 
 _FEWEST_SLOTS = 8192  # in a part; for fewer, the bonds across cuts cost more than the cache saves
@@ -36,6 +36,7 @@ class Box(NamedTuple):
     first: np.ndarray  # (2 kinds + 1,) where a kind's bonds start, and those across a cut
     offset: np.ndarray  # (bonds,) from a slot to its neighbour
     distance: np.ndarray  # (bonds,) the same in bytes
+    ahead: np.ndarray  # (kinds, 2) bytes from a slot to two spins that will soon be needed
     J: np.ndarray  # (bonds,)
     shift: np.ndarray  # (bonds,) row of `routes` and `joined`
     routes: np.ndarray  # (27, 16) the lane that holds the neighbouring part
@@ -59,6 +60,8 @@ def zeeman_field(box: Box, site: int) -> Vector:
 def linear_field(box: Box, spins: np.ndarray, slot: int) -> Vector:
     """Return the exchange and applied field H; the spin's energy is -H.s - K s_z^2."""
     kind = box.kind[slot]
+    prefetch(spins, slot, box.ahead[kind, 0])
+    prefetch(spins, slot, box.ahead[kind, 1])
     field = zeeman_field(box, box.site[kind])
     for bond in range(box.first[2 * kind], box.first[2 * kind + 1]):
         field += box.J[bond] * load_near(spins, slot, box.distance[bond])
@@ -129,6 +132,18 @@ class Layout:
         routes = (part[..., None] * self.width + np.arange(self.width)).reshape(-1, LANES)
         return routes.astype(np.int32), joined.repeat(self.width, axis=1).astype(np.float32)
 
+    def _ahead(self) -> Ints:
+        """Return the offsets (sites, 2) of what a sweep will first touch one row of cells later.
+
+        That is the spin itself and its farthest neighbour. The processor cannot foresee these
+        interleaved streams, and in a box larger than its cache would wait for memory.
+        """
+        bonds = self.system.model.bonds
+        offsets = np.zeros((self._sites, 2), dtype=np.int64)
+        reach = self._slot(bonds[:, 2:], bonds[:, 1] - bonds[:, 0], self.edges)
+        np.maximum.at(offsets[:, 1], bonds[:, 0], reach)
+        return offsets + self._sites * self.edges[2]
+
     @cached_property
     def tables(self) -> tuple[Box, float]:
         """The box, and the constant energy per spin of bonds that wrap back onto their spin."""
@@ -157,16 +172,18 @@ class Layout:
         order = np.arange(self.slots)
         if (copies * (offset == 1))[used].sum() > self.slots / 2:  # each would wait for the last
             order = np.argsort(order // _BLOCK * 2 + order % 2, kind="stable")
+        site = np.indices(kinds.shape, dtype=np.uint32)[2].ravel()
         routes, joined = map(aligned, self._routes())
         box = Box(
             order=order.astype(np.uint32),
             kind=kinds.astype(np.uint32)[
                 np.ix_(*classes[:2], range(self._sites), classes[2])
             ].ravel(),
-            site=np.indices(kinds.shape, dtype=np.uint32)[2].ravel(),
+            site=site,
             first=np.searchsorted(group[by_group], np.arange(2 * kinds.size + 1)).astype(np.uint32),
             offset=offset[used][by_group].astype(np.int32),
             distance=offset[used][by_group].astype(np.int64) * VECTOR_BYTES,
+            ahead=self._ahead()[site] * VECTOR_BYTES,
             J=J[used][by_group].astype(np.float32),
             shift=shift[used][by_group].astype(np.uint8),
             routes=routes,

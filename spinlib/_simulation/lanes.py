@@ -208,6 +208,21 @@ def load_near(typing: Numba, array: Numba, index: Numba, distance: Numba) -> Num
 
 
 @intrinsic
+def prefetch(typing: Numba, array: Numba, index: Numba, distance: Numba) -> Numba:
+    """Start to fetch what `load_near` would return. An address outside the array does no harm."""
+
+    def generate(context: Numba, builder: Numba, signature: Numba, values: Numba) -> None:
+        word = cgutils.int32_t
+        kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, word, word, word])
+        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        for row in _rows(context, builder, signature, values, FLOATS):
+            address = builder.gep(builder.bitcast(row, cgutils.voidptr_t), [values[2]])
+            builder.call(function, [address, word(0), word(2), word(1)])  # read, to L2, data
+
+    return types.void(array, index, types.int64), generate
+
+
+@intrinsic
 def store(typing: Numba, array: Numba, index: Numba, value: Numba) -> Numba:
     """Set ``array[index]``, the reverse of `load`."""
 
