@@ -305,7 +305,9 @@ def _band(model: Model, cells: tuple[int, int, int] | None) -> tuple[Floats, Flo
     """Return values of 1 - gamma_k, and their weights in a zone average."""
     orbits = zone.reduce(model, cells)
     if cells is None:
-        bands = zone.lattice_bands(orbits, zone.panels_for(orbits, 0.0), True)
+        bands = zone.lattice_bands(
+            orbits, zone.panels_for(orbits, 0.0), rigid=True, classical=False
+        )
     else:
         bands = zone.box_bands(model, cells, gapless=True)
     J = orbits.J / (orbits.J @ orbits.bonds_in)

@@ -4,6 +4,7 @@ Arguments have the batch as their first axis, and one value per orbit along the 
 sigma = <S^z>, the renormalised exchange J, and `local`, the energy of field and anisotropy.
 """
 
+from contextlib import suppress
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -71,10 +72,14 @@ class OneBand:
 
 
 class ManyBands:
-    """Several sites per cell: one Hermitian matrix at each wave vector."""
+    """Several sites per cell: one Hermitian matrix at each wave vector.
 
-    def __init__(self, orbits: Orbits, rule: Rule) -> None:
+    With `inverse_only`, the modes are good for nothing but averages of 1/E: see `_factorise`.
+    """
+
+    def __init__(self, orbits: Orbits, rule: Rule, inverse_only: bool) -> None:
         self._orbits, self._n = orbits, len(orbits.site_orbit)
+        self._inverse_only = inverse_only
         keys = row_keys(orbits.offsets @ orbits.basis)
         _, first, offset_of = np.unique(keys, return_index=True, return_inverse=True)
         self._i, self._j = orbits.cell.bonds[:, :2].T
@@ -99,9 +104,11 @@ class ManyBands:
         rest = (self._drop @ blocks).reshape(batch, -1, n, n) + local[:, None, None] * np.eye(n)
         odd = (self._sine @ blocks).reshape(rest.shape)
         is_real = np.abs(odd).max() <= 1e-14 * np.abs(blocks).max()
-        energies, vectors = np.linalg.eigh(
-            uniform[:, None] + (rest if is_real else rest - 1j * odd)
-        )
+        matrix = uniform[:, None] + (rest if is_real else rest - 1j * odd)
+        if self._inverse_only:
+            with suppress(np.linalg.LinAlgError):  # unstable: the true energies will show it
+                return self._gathered(*_factorise(matrix))
+        energies, vectors = np.linalg.eigh(matrix)
 
         # Rounding in `uniform` swamps the lowest energy near k = 0, so recompute that energy
         # as a Rayleigh quotient in which the Goldstone mode drops out of `uniform` exactly.
@@ -112,7 +119,10 @@ class ManyBands:
             beside = part - goldstone * (part * goldstone).sum(axis=-1, keepdims=True)
             quotient += _form(part, rest, part) + ((beside @ uniform) * beside).sum(axis=-1)
         energies[..., 0] = np.minimum(quotient, _form(goldstone, rest, goldstone))
+        return self._gathered(energies, vectors)
 
+    def _gathered(self, energies: Floats, vectors: np.ndarray) -> Modes:
+        batch, n = len(energies), self._n
         density = (vectors.real**2 + vectors.imag**2).transpose(0, 1, 3, 2).reshape(batch, -1, n)
         shares = density @ self._site_average * self._weights.reshape(-1, 1)
         return Modes(energies.reshape(batch, -1), shares, vectors)
@@ -127,6 +137,17 @@ class ManyBands:
         in_space = even.sum(axis=1, keepdims=True) - self._drop.T @ even + self._sine.T @ odd
         on_bonds = in_space.reshape(batch, -1)[:, self._slot]
         return np.array([np.bincount(orbits.bond_orbit, row) for row in on_bonds]) / orbits.bonds_in
+
+
+def _factorise(matrix: np.ndarray) -> tuple[Floats, np.ndarray]:
+    """Return E and unit columns u such that the sum of u u*/E is the inverse of the matrix.
+
+    That is all that classical spins ask of the eigenvectors, and Cholesky's factor gives it
+    several times faster. It lacks their guard against rounding very close to k = 0.
+    """
+    rows = np.linalg.inv(np.linalg.cholesky(matrix))
+    squares = np.vecdot(rows, rows).real
+    return 1 / squares, (rows.conj() / np.sqrt(squares)[..., None]).mT
 
 
 def _form(left: Floats, matrix: Floats, right: Floats) -> Floats:
@@ -150,6 +171,8 @@ class FlatBands:
         return np.zeros((len(occupation), self._bond_orbits))
 
 
-def bands_on(orbits: Orbits, rule: Rule) -> OneBand | ManyBands:
+def bands_on(orbits: Orbits, rule: Rule, inverse_only: bool = False) -> OneBand | ManyBands:
     """Return the spin waves of a model on the wave vectors of a rule."""
-    return OneBand(orbits, rule) if len(orbits.site_orbit) == 1 else ManyBands(orbits, rule)
+    if len(orbits.site_orbit) == 1:
+        return OneBand(orbits, rule)
+    return ManyBands(orbits, rule, inverse_only)

@@ -194,7 +194,7 @@ def _equations(
                 f"it must be 0 or at least {zone.RESOLVED_GAP * scale:g}"
             )
         panels = zone.panels_for(orbits, gap)
-        bands = zone.lattice_bands(orbits, panels, decoupling is rpa)
+        bands = zone.lattice_bands(orbits, panels, decoupling is rpa, not method.quantum)
     tolerance = 1e-13 if method.mean_field else max(10 ** -(orbits.digits + 4.3), 1e-13)
     in_plane = np.array([[h_x, h_z]])
     return Equations(orbits, bands, method, decoupling, anderson_callen, K, in_plane, tolerance)

@@ -41,9 +41,14 @@ def reduce(
 
 
 @lru_cache(maxsize=8)
-def lattice_bands(orbits: Orbits, panels: int, rigid: bool) -> Bands:
-    """Return the spin waves of the infinite lattice; `rigid` says that J is not renormalised."""
-    bands = bands_on(orbits, _zone_rule(orbits, panels))
+def lattice_bands(orbits: Orbits, panels: int, rigid: bool, classical: bool) -> Bands:
+    """Return the spin waves of the infinite lattice.
+
+    Two promises make them cheaper: `rigid`, that J is not renormalised, and `classical`, that
+    their occupation will be kT/E.
+    """
+    far_above_rounding = orbits.dimension == 3 and GRADING**-panels > 1e-5
+    bands = bands_on(orbits, _zone_rule(orbits, panels), classical and far_above_rounding)
     if isinstance(bands, OneBand) and len(orbits.J) and (rigid or len(orbits.J) == 1):
         bands.shorten(orbits.J, orbits.digits)
     return bands

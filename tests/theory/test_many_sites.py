@@ -47,6 +47,16 @@ def test_stiffness_tensor_is_the_curvature_of_the_lowest_branch(method):
     assert eq.dispersion(k) - eq.gap == pytest.approx(expected, rel=1e-4)  # k^4 terms
 
 
+@pytest.mark.parametrize("K", [0.0, 0.1])
+def test_coarse_classical_solution_agrees_with_a_fine_one(K):
+    """The first inverts the spin-wave matrix, and the second diagonalises it."""
+    model = lopsided().replace(K=[K, 0, K / 3])
+    coarse, fine = (sl.solve(model, [1.5, 9.0], 0, "cgf", accuracy=x) for x in (1e-5, 1e-6))
+    assert 0.3 < fine.m[0] < 0.9 and fine.m[1] == 0
+    for name in ("site_m", "bond_Q", "susceptibility"):
+        assert getattr(coarse, name) == pytest.approx(getattr(fine, name), rel=1e-4)
+
+
 @pytest.mark.parametrize(("method", "quantum"), [("mft", 0), ("qmft", 1)])
 def test_mean_field_curie_temperature_is_an_eigenvalue(method, quantum):
     model = lopsided()
