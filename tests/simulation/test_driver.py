@@ -21,11 +21,12 @@ from spinlib._simulation import compiled, driver
 MODEL = sl.ferromagnet("bcc", J=1.3, K=0.1, S=1.5)
 CALL = {"kT": np.linspace(2, 8, 40), "cells": (4, 4, 4), "h": 0.2, "sweeps": 3000, "seed": 7}
 SCRIPT = """
-import sys
+import signal, sys
 import numpy as np
 import spinlib as sl
 from spinlib._simulation import checkpoint, driver
 
+signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job starts without it
 checkpoint.Checkpoint.write_if_due = checkpoint.Checkpoint.write  # so that kills meet writes
 driver._LOCAL_SECONDS = 0.0
 model = sl.ferromagnet("bcc", J=1.3, K=0.1, S=1.5)
