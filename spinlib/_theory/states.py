@@ -154,7 +154,10 @@ class States:
         if not rows.any():
             return np.empty(0)
         points = self._points.take(rows)
-        tight = replace(self._equations, tolerance=max(self._equations.tolerance / 10, 1e-15))
+        # A step in the field moves the state by about this, which the iteration must resolve.
+        signal = _STEP * np.sqrt(self._softest()[rows].min() / self.orbits.scale)
+        tolerance = min(self._equations.tolerance / 10, 1e-4 * signal)
+        tight = replace(self._equations, tolerance=max(tolerance, 1e-15))
 
         def measure(equations: Equations, p: Floats, *guess: Floats) -> Floats:
             state, log_kT = equations.relax(p, *guess)

@@ -100,6 +100,15 @@ def test_susceptibilities_are_the_response_to_a_small_field(method, K, h):
     assert eq.transverse_susceptibility[ordered] == pytest.approx(response[ordered], rel=1e-3)
 
 
+@pytest.mark.parametrize("method", ["qgf", "cgf"])
+def test_susceptibility_grows_as_the_inverse_root_of_a_tiny_K_at_coarse_accuracy(method):
+    weak, weaker = (
+        sl.solve(BCC.replace(K=K), 10.0, 0, method, accuracy=1e-4).susceptibility
+        for K in (1e-6, 1e-12)
+    )
+    assert weaker / weak == pytest.approx(1e3, rel=3e-3)
+
+
 def test_goldstone_mode_makes_both_susceptibilities_infinite():
     eq = sl.solve(BCC, 10.0)
     assert (eq.gap, eq.susceptibility, eq.transverse_susceptibility) == (0, np.inf, np.inf)
