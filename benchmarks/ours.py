@@ -9,6 +9,7 @@ from .measure import cpu_clock, time_per_step
 from .peers import DAMPING, MAGNET, Cells, spins
 
 _UPDATES = 4e8  # of a spin in one timed run, which then takes about a second
+_REPEATS = 7  # the fastest counts, since a shared machine is often slow for seconds at a time
 _WHOLE_ROUNDS = 400  # steps; a tenth of it still holds whole measurements
 
 
@@ -34,6 +35,6 @@ def cost(
     size = max(len(kT) * spins(cells), 2**17)  # a smaller job is filled up with replicas
     steps = _WHOLE_ROUNDS * round(_UPDATES / size / _WHOLE_ROUNDS)
     seconds = time_per_step(
-        lambda n: runs.append(simulate(method, kT, cells, n, threads)), steps, clock=clock
+        lambda n: runs.append(simulate(method, kT, cells, n, threads)), steps, _REPEATS, clock
     )
     return seconds / (runs[-1].replicas.sum() * spins(cells)), runs[-1]
