@@ -41,7 +41,10 @@ def solve(
     .. math::
 
         E_{\mathbf k} = h + 2 K_\mathrm{eff}\sigma + \sigma J_0 Q (1 - \gamma_{\mathbf k}), \quad
-        \Omega = \frac1N \sum_{\mathbf k} n_{\mathbf k}, \quad
+        \Omega = \frac1N \sum_{\mathbf k} n_{\mathbf k},
+
+    .. math::
+
         \sigma = S B_S\bigl(S \ln(1 + 1/\Omega)\bigr), \quad
         Q = 1 + \frac{a(m)}{S} \frac1N \sum_{\mathbf k} \gamma_{\mathbf k} n_{\mathbf k}.
 
