@@ -1,4 +1,4 @@
-"""The book's figure style and plot helpers. Needs matplotlib: install ``spinlib[plot]``."""
+"""The book's figure style and plot helpers. This module needs matplotlib."""
 
 from typing import Any
 
