@@ -163,9 +163,6 @@ def micromagnetics(
     # The field acts on the ligands too, which keeps chi_perpendicular = mu_0 Ms^2 / 2K.
     per_field = _MU_0 * saturation * with_ligands * units.tesla
 
-    title = method
-    if not METHODS[method].mean_field:
-        title += f", {'own' if callable(decoupling) else decoupling.strip().lower()} decoupling"
     return Micromagnetics(
         T=T[()],
         Tc=Tc,
@@ -178,7 +175,7 @@ def micromagnetics(
         chi_perpendicular=per_field * state.transverse_susceptibility,
         wall_width=np.ma.masked_array(np.pi * np.sqrt(ratio), ~ordered)[()],
         notes=_notes(model, method, bool(np.any(ordered & (K == 0)))),
-        _method=title,
+        _method=state._title,
     )
 
 
