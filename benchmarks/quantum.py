@@ -10,6 +10,7 @@ import spinlib as sl
 from .measure import Row, best_time, cpu_clock
 
 OPERATORS = 2e6  # in each half of a timed run
+LINEAR = 1.2  # the power of N/T that still counts as linear: large strings outgrow the cache
 
 
 def timed(S: float, lattice: str, edge: int, kT: float) -> tuple[int, float, float]:
@@ -53,4 +54,8 @@ def rows() -> Iterator[Row]:
     yield Row(
         "Quantum Monte Carlo, time of a sweep against N/T in those five",
         f"grows as the power {power:.2f}",
+        "the power 1",
+        ratio=power,
+        target=LINEAR,
+        at_most=True,
     )
