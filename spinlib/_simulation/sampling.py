@@ -58,11 +58,11 @@ def monte_carlo(
         One seed gives one result, whatever `threads`, `executor` and `checkpoint` are.
         By default a fresh one is drawn, and kept as ``run.seed``.
     algorithm : {"heat-bath", "metropolis"}
-        A sweep of the default is one heat-bath pass and several of over-relaxation, some of them
-        antithetic, with one Metropolis pass if there is single-ion anisotropy. A sweep of
-        "metropolis" is one trial for each spin, with a step that is tuned during equilibration
-        and then fixed. Both are exact, and stay so where far bonds are summed by Fourier
-        transform: see :doc:`/book/large-jobs`.
+        A sweep of the default is one heat-bath pass (partly antithetic near Tc) and several of
+        over-relaxation, some of them antithetic, with one Metropolis pass if there is single-ion
+        anisotropy. A sweep of "metropolis" is one trial for each spin, with a step that is tuned
+        during equilibration and then fixed. Both are exact, and stay so where far bonds are summed
+        by Fourier transform: see :doc:`/book/large-jobs`.
     periodic : bool or (bool, bool, bool)
         False gives free faces, for each lattice vector or for all.
     initial : Run or array_like, optional

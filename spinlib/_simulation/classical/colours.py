@@ -30,6 +30,22 @@ def _colour(
             colours[slot] += 1
 
 
+def merged(kinds: np.ndarray, present: np.ndarray | None, *entries: np.ndarray) -> np.ndarray:
+    """Return for each kind the first of the equal ones before it, so that their runs join.
+
+    The last slot of a row is like the others if none of its bonds leads on. `entries` are columns.
+    """
+    counts = (kinds["end"] - kinds["first"]).astype(np.int64)
+    kind = np.repeat(np.arange(len(kinds)), counts)
+    before = np.arange(len(kind)) - counts[kind]
+    new = (np.diff(counts, prepend=-1) != 0) | (np.diff(kinds["site"], prepend=0) != 0)
+    for column in entries:
+        new[kind[column != column[before]]] = True
+    if present is not None:
+        new[1:] |= (present[1:] != present[:-1]).any(axis=1)
+    return (np.arange(len(kinds)) - _places(new)).astype(np.uint32)
+
+
 def coloured(kind: np.ndarray, kinds: np.ndarray, distance: np.ndarray, tile: int) -> Colouring:
     """Colour each stretch of `tile` slots of a `Box` by itself."""
     colours = np.zeros(len(kind), dtype=np.int64)

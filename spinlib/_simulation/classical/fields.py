@@ -60,7 +60,7 @@ def _add_far(far_field: np.ndarray | None, slots: np.ndarray, fields: np.ndarray
 def _square_sum(spins: np.ndarray, slot: int, corners: tuple[int, int, int, int]) -> Vector:
     a, b, c, d = corners
     pair = load_near(spins, slot, a) + load_near(spins, slot, b)
-    return pair + (load_near(spins, slot, c) + load_near(spins, slot, d))
+    return pair + load_near(spins, slot, c) + load_near(spins, slot, d)
 
 
 @inline

@@ -19,7 +19,7 @@ from ..._memory import require_memory
 from ..engine.system import System
 from ..simd.lanes import LANES, VECTOR_BYTES
 from .box import KIND, Box
-from .colours import coloured
+from .colours import coloured, merged
 from .constants import Constants, for_kernels, largest_fields, onto_itself
 from .squares import BELOW, SINGLE, sides, where_whole
 
@@ -190,20 +190,22 @@ class Layout:
         starts = bounds[:-1].reshape(-1, _GROUPS).T[[BELOW, SINGLE, _ACROSS]]
         fields = self.system.species[site], *starts, bounds[_GROUPS::_GROUPS]
         records = np.rec.fromarrays(fields, dtype=KIND).view(KIND, np.ndarray)
-        distance = offset[by_group] * VECTOR_BYTES
+        distance, bond = offset[by_group] * VECTOR_BYTES, bond[by_group]
+        present = self._present()
+        kind_of = merged(records, present, distance, bond, route)[kind_of.ravel()]
         S = self.system.model.S[self.system.one_of_each_species()]
         return Box(
-            colouring=coloured(kind_of.ravel(), records, distance, _TILE),
-            kind=kind_of.ravel(),
+            colouring=coloured(kind_of, records, distance, _TILE),
+            kind=kind_of,
             kinds=records,
-            present=self._present(),
+            present=present,
             distance=distance,
-            bond=bond[by_group].astype(np.uint32),
+            bond=bond.astype(np.uint32),
             route=route.astype(np.uint16),
             source=source,
             joined=joined,
             S2=(S**2).astype(np.float32),
-            **for_kernels([constants], bond[by_group]),  # type: ignore[arg-type]
+            **for_kernels([constants], bond),  # type: ignore[arg-type]
         )
 
     def _entries(self, steps: list[_Steps], listed: Ints) -> list[Ints]:

@@ -12,6 +12,10 @@ from .sampler import ClassicalSampler, measure_once
 
 _METROPOLIS_INTERVAL = 10  # sweeps to a measurement: successive ones are nearly the same
 _SPINS_PER_TURN = 5  # along the box, for each pass of over-relaxation
+_FEWEST_TURNS, _MOST_TURNS = 2, 7
+# kT over the largest field, where most bulk magnets order. Mean-field theory has 1/3.
+_NEAR_TC = 0.2, 0.3
+_HEAT_BATH_NEAR_TC = 0.25
 
 
 class MonteCarloSampler(ClassicalSampler):
@@ -29,16 +33,19 @@ class MonteCarloSampler(ClassicalSampler):
             self._split = split(system, self.layout.constants, self.near)
             self._moving_box = self.layout.box_of(self._split.near, self.near)
             self.state_bytes *= 6  # the field, and the transforms on their way
+        self._may_be_critical = False
         if algorithm == "metropolis":
             self.interval = _METROPOLIS_INTERVAL
             self.recipe = Recipe(metropolis=self.interval)
         else:
             # Over-relaxation carries a twist a few spins each pass, so a long box needs more.
             length = max(system.cells) * len(system.model.S) ** (1 / 3)
-            turns = int(np.clip(round(length / _SPINS_PER_TURN), 2, 7))
+            turns = int(np.clip(round(length / _SPINS_PER_TURN), _FEWEST_TURNS, _MOST_TURNS))
+            self._may_be_critical = turns > _FEWEST_TURNS and not system.h.any()
             # Small steps keep spins moving where strong anisotropy rejects the other two moves.
-            self.recipe = Recipe(1, int(self._moving_box.anisotropic.any()), turns)
-        self.stride = self.stride_for(self._moving_box, sum(self.recipe) + 1)
+            self.recipe = Recipe(int(self._moving_box.anisotropic.any()), 1 + turns)
+        passes = self.recipe.metropolis + self.recipe.others + 1
+        self.stride = self.stride_for(self._moving_box, passes)
 
     def start(self, kT: Floats, seed: np.random.SeedSequence) -> State:
         state = super().start(kT, seed)
@@ -58,17 +65,29 @@ class MonteCarloSampler(ClassicalSampler):
         """Return the box of near bonds for this state, and the root and shift of its `Split`."""
         return self._moving_box, self._split.root, self._split.shift
 
+    def recipe_for(self, state: State) -> Recipe:
+        """Return the recipe, with less of the heat bath if all lanes are likely to be near Tc.
+
+        It damps the long waves that are slowest there, but elsewhere no move forgets faster. For a
+        frustrated magnet the guess is wrong, which about doubles the variance of its mean energy.
+        """
+        kT, (lowest, highest) = state["kT"], _NEAR_TC
+        if self._may_be_critical and lowest < kT.min() and kT.max() < highest:
+            return self.recipe._replace(heat_bath=_HEAT_BATH_NEAR_TC)
+        return self.recipe
+
     def _rounds(self, state: State, count: int, tune: bool, sums: Floats) -> None:
         spins, generator, kT, _ = arrays = [state[x] for x in ("spins", "generator", "kT", "step")]
+        recipe = self.recipe_for(state)
         if self.near is None:
-            make_rounds(self.box_for(state), *arrays, self.recipe, count, tune, self.pattern, sums)
+            make_rounds(self.box_for(state), *arrays, recipe, count, tune, self.pattern, sums)
             return
         box, root, shift = self.split_for(state)
         if "far_field" not in state:
             state["far_field"], _ = draw_field(self.layout, root, spins, kT, generator)
         for row in range(count):
             moving = box._replace(far_field=state["far_field"])
-            make_rounds(moving, *arrays, self.recipe, 1, tune, self.pattern, sums[:0])
+            make_rounds(moving, *arrays, recipe, 1, tune, self.pattern, sums[:0])
             state["far_field"], energy = draw_field(self.layout, root, spins, kT, generator)
             if len(sums):
                 measure_once(box, self.pattern, spins, sums[row])

@@ -48,9 +48,9 @@ _ACCEPTANCE = 0.4  # the share of Metropolis trials to accept
 class Recipe(NamedTuple):
     """The passes of each move in a round."""
 
-    heat_bath: int = 0
     metropolis: int = 0
-    over_relaxation: int = 0  # of which the second, fifth and so on are antithetic
+    others: int = 0  # the first, third, sixth and so on `thermalise`, and the rest `over_relax`
+    heat_bath: float = 1.0  # its share of the first of those; the later ones are all antithetic
 
 
 @inline
@@ -80,7 +80,7 @@ def metropolis(
         for n in range(len(slots)):
             store(drawn[n], 0, signed(generator))
         for n in range(len(slots)):
-            store(drawn[n], 1, thermal / scale * log_uniform(load(drawn[n], 0)))
+            store(drawn[n], 1, log_uniform(load(drawn[n], 0), thermal / scale))
         for n, slot in enumerate(slots):
             old, axis = load(spins, slot), times_sign(a, load(drawn[n], 0))
             sideways = cross(axis, old)
@@ -110,7 +110,7 @@ def _put(
     if box.anisotropic[site]:
         old = load(spins, slot)
         fall = single_ion_energy(box, site, old) - single_ion_energy(box, site, new)
-        new = where(fall > thermal * log_uniform(signed(generator)), new, old)
+        new = where(fall > log_uniform(signed(generator), thermal), new, old)
     store(spins, slot, new)
 
 
@@ -136,62 +136,73 @@ def _drop(weight_m1: Lanes, inverse_x: Lanes) -> Lanes:
 
 
 @inline
-def heat_bath(box: Box, spins: np.ndarray, state: np.ndarray, kT: np.ndarray) -> None:
-    """Draw each spin afresh from the Boltzmann distribution in its linear field."""
-    generator, thermal, axes, drawn = resume(state), load(kT, 0), scratch(), scratch()
-    for block in range(len(box.colouring.blocks) - 1):
-        first, end = block_fields(box, spins, box.colouring, block, axes)
-        slots = stretch(box.colouring.slots, first, end)
-        _find_axes(len(slots), thermal, axes, drawn)
-        for n in range(len(slots)):
-            store(drawn[n], 2, uniform(generator) * load(drawn[n], 2))
-        for n in range(len(slots)):
-            drop = _drop(load(drawn[n], 2), load(drawn[n], 1))
-            store(drawn[n], 2, drop)
-        for n in range(len(slots)):
-            store(drawn[n], 0, uniform(generator))
-        for n in range(len(slots)):
-            drop, (cos, sin) = load(drawn[n], 2), on_circle(load(drawn[n], 0))
-            square = drop * (2.0 - drop)
-            radius = square * quick_rsqrt(square + _TINY**2)
-            store(drawn, n, vector(radius * cos, radius * sin, 1.0 - drop))
-        for n, slot in enumerate(slots):
-            # Draw about the pole that is farther from the field, and mirror that pole onto it.
-            axis, upright = load(axes, n), load(drawn, n)
-            pole = where(axis.z < 0.0, 1.0, -1.0)
-            spin = vector(upright.x, upright.y, pole * upright.z)
-            normal = vector(axis.x, axis.y, axis.z - pole)
-            new = spin - normal * (dot(normal, spin) / (1.0 - pole * axis.z))
-            _put(box, spins, slot, new, thermal, generator)
-    suspend(generator, state)
+def _heat_bath(generator: Generator, count: int, axes: np.ndarray, work: np.ndarray) -> None:
+    """Draw each spin afresh from the Boltzmann distribution in its linear field.
+
+    `work` holds the shapes of `_find_axes`, and then the new spins.
+    """
+    for n in range(count):
+        store(work[n], 2, uniform(generator) * load(work[n], 2))
+    for n in range(count):
+        store(work[n], 2, _drop(load(work[n], 2), load(work[n], 1)))
+    for n in range(count):
+        store(work[n], 0, uniform(generator))
+    for n in range(count):
+        drop, (cos, sin) = load(work[n], 2), on_circle(load(work[n], 0))
+        square = drop * (2.0 - drop)
+        radius = square * quick_rsqrt(square + _TINY**2)
+        store(work, n, vector(radius * cos, radius * sin, 1.0 - drop))
+    for n in range(count):
+        # Draw about the pole that is farther from the field, and mirror that pole onto it.
+        axis, upright = load(axes, n), load(work, n)
+        pole = where(axis.z < 0.0, 1.0, -1.0)
+        spin = vector(upright.x, upright.y, pole * upright.z)
+        normal = vector(axis.x, axis.y, axis.z - pole)
+        store(work, n, spin - normal * (dot(normal, spin) / (1.0 - pole * axis.z)))
 
 
 @inline
-def antithetic(box: Box, spins: np.ndarray, state: np.ndarray, kT: np.ndarray) -> None:
+def _antithetic(spins: np.ndarray, slots: np.ndarray, axes: np.ndarray, work: np.ndarray) -> None:
     """Send each spin across its field, and to the opposite quantile of its Boltzmann distribution.
 
     That over-relaxes the energy too, and with it the length of the order parameter, which is the
     slowest thing near Tc. The weight is uniform from exp(-2x) to 1, and is mirrored in that range.
+    `work` is as for `_heat_bath`.
     """
-    generator, thermal, axes, shapes = resume(state), load(kT, 0), scratch(), scratch()
+    for n, slot in enumerate(slots):
+        apart = load(spins, slot) - load(axes, n)
+        mirrored = load(work[n], 2) - expm1(-0.5 * load(work[n], 0) * dot(apart, apart))
+        store(work[n], 0, clip(mirrored, _LEAST_WEIGHT - 1.0, 0.0))
+    for n in range(len(slots)):
+        store(work[n], 0, _drop(load(work[n], 0), load(work[n], 1)))
+    for n, slot in enumerate(slots):
+        old, axis, drop = load(spins, slot), load(axes, n), load(work[n], 0)
+        across = old - axis
+        across -= dot(across, axis) * axis
+        square = dot(across, across)
+        wanted = drop * (2.0 - drop) + _TINY
+        new = (1.0 - drop) * axis - across * (wanted * quick_rsqrt(wanted * square))
+        store(work, n, where(square > _TINY, new, old))
+
+
+@inline
+def thermalise(
+    box: Box, spins: np.ndarray, state: np.ndarray, kT: np.ndarray, heat_bath: float
+) -> None:
+    """Move each block by the heat bath with the chance `heat_bath`, or else antithetically."""
+    generator, thermal, axes, work = resume(state), load(kT, 0), scratch(), scratch()
     for block in range(len(box.colouring.blocks) - 1):
         first, end = block_fields(box, spins, box.colouring, block, axes)
         slots = stretch(box.colouring.slots, first, end)
-        _find_axes(len(slots), thermal, axes, shapes)
+        store(work[0], 0, uniform(generator))
+        afresh = work[0, 0, 0] < heat_bath  # the first lane chooses for all
+        _find_axes(len(slots), thermal, axes, work)
+        if afresh:
+            _heat_bath(generator, len(slots), axes, work)
+        else:
+            _antithetic(spins, slots, axes, work)
         for n, slot in enumerate(slots):
-            apart = load(spins, slot) - load(axes, n)
-            mirrored = load(shapes[n], 2) - expm1(-0.5 * load(shapes[n], 0) * dot(apart, apart))
-            store(shapes[n], 0, clip(mirrored, _LEAST_WEIGHT - 1.0, 0.0))
-        for n in range(len(slots)):
-            store(shapes[n], 0, _drop(load(shapes[n], 0), load(shapes[n], 1)))
-        for n, slot in enumerate(slots):
-            old, axis, drop = load(spins, slot), load(axes, n), load(shapes[n], 0)
-            across = old - axis
-            across -= dot(across, axis) * axis
-            square = dot(across, across)
-            wanted = drop * (2.0 - drop) + _TINY
-            new = (1.0 - drop) * axis - across * (wanted * quick_rsqrt(wanted * square))
-            _put(box, spins, slot, where(square > _TINY, new, old), thermal, generator)
+            _put(box, spins, slot, load(work, n), thermal, generator)
     suspend(generator, state)
 
 
@@ -223,13 +234,11 @@ def make_rounds(
 ) -> None:
     """Follow the recipe `rounds` times, and measure after as many as `sums` has rows."""
     for row in range(rounds):
-        for _ in range(recipe.heat_bath):
-            heat_bath(box, spins, state, kT)
         for sweep in range(recipe.metropolis):
             metropolis(box, spins, state, kT, step, tune, sweep == recipe.metropolis - 1)
-        for turn in range(recipe.over_relaxation):
-            if turn % 3 == 1:
-                antithetic(box, spins, state, kT)
+        for n in range(recipe.others):
+            if n == 0 or n % 3 == 2:
+                thermalise(box, spins, state, kT, recipe.heat_bath if n == 0 else 0.0)
             else:
                 over_relax(box, spins, state, kT)
         if row < len(sums):

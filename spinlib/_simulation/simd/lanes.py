@@ -168,20 +168,10 @@ def polynomial(typing: Numba, x: Numba, coefficients: Numba) -> Numba:
 
     def generate(context: Numba, builder: Numba, signature: Numba, values: Numba) -> Numba:
         numbers = cgutils.unpack_tuple(builder, values[1])
-        x, spread = (
-            values[0],
-            [_components(context, builder, coefficients.dtype, c)[0] for c in numbers],
-        )
-
-        def horner(terms: list[Numba], power: Numba) -> Numba:
-            *lower, total = terms
-            for c in reversed(lower):
-                total = builder.fadd(builder.fmul(total, power, flags=_FUSE), c, flags=_FUSE)
-            return total
-
-        # The even and the odd powers make two short chains, which run side by side.
-        square = builder.fmul(x, x)
-        return horner([horner(spread[::2], square), horner(spread[1::2], square)], x)
+        *lower, total = (_components(context, builder, coefficients.dtype, c)[0] for c in numbers)
+        for c in reversed(lower):
+            total = builder.fadd(builder.fmul(total, values[0], flags=_FUSE), c, flags=_FUSE)
+        return total
 
     return lanes_type(x, coefficients), generate
 

@@ -3,14 +3,17 @@
 The functions are polynomials after a range reduction, good to a few float32 roundings.
 """
 
-from math import factorial, pi
+from collections.abc import Callable
 from math import log as _ln
+from math import pi
 
 import numpy as np
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
+from scipy.special import exprel
 
+from ..._checks import Floats
 from ..._compiled import Numba, inline
 from .lanes import (
     FLOATS,
@@ -29,16 +32,21 @@ from .lanes import (
 Generator = Numba  # valid only within the call that resumed it
 _generator_type = RawType("Generator", WORDS.as_pointer())
 
-_LN2 = _ln(2)
-_EXPM1 = tuple(1 / factorial(n) for n in range(1, 8))
-_SIN = tuple((-1) ** n * pi ** (2 * n + 1) / factorial(2 * n + 1) for n in range(6))
-_COS = tuple((-1) ** n * pi ** (2 * n) / factorial(2 * n) for n in range(7))
-_ATANH = tuple(  # 2 atanh(s)/s in powers of s^2, by Chebyshev's interpolation up to s = 3 - sqrt(8)
-    np.polynomial.Chebyshev.interpolate(
-        lambda x: 2 * np.arctanh(x**0.5) / x**0.5, 3, (0, (3 - 8**0.5) ** 2)
-    )
-    .convert(kind=np.polynomial.Polynomial)
-    .coef.tolist()
+
+def _fitted(function: Callable[[Floats], Floats], terms: int, *ends: float) -> tuple[float, ...]:
+    """Return the coefficients of Chebyshev's interpolation, which needs fewer than Taylor's."""
+    series = np.polynomial.Chebyshev.interpolate(function, terms - 1, ends)
+    return tuple(map(float, series.convert(kind=np.polynomial.Polynomial).coef))
+
+
+_LN2, _SQRT2 = _ln(2), 2**0.5
+_EXPM1 = _fitted(exprel, 6, -_LN2 / 2, _LN2 / 2)
+# The rest are in powers of the square of the argument.
+_SIN = _fitted(lambda x: pi * np.sinc(x**0.5), 5, 0, 0.25)
+_COS = _fitted(lambda x: np.cos(pi * x**0.5), 5, 0, 0.25)
+_ATANH, _SHORT_ATANH = (
+    _fitted(lambda x: 2 * np.arctanh(x**0.5) / x**0.5, terms, 0, (3 - 2 * _SQRT2) ** 2)
+    for terms in (4, 3)
 )
 _LARGEST_ZERO = 682  # so that a third of the odd numbers up to 1023 lie beyond it, to 0.2%
 THREE_VALUED_UNIT = (1024 / (1024 - _LARGEST_ZERO)) ** 0.5
@@ -110,10 +118,10 @@ def uniform(typing: Numba, generator: Numba) -> Numba:
 
 @intrinsic
 def signed(typing: Numba, generator: Numba) -> Numba:
-    """Draw from -2^31 to 2^31, without 0. Its sign and its size are independent."""
+    """Draw from -2^31 to 2^31. Its sign and its size are independent."""
 
     def generate(context: Numba, b: Numba, signature: Numba, values: Numba) -> Numba:
-        return b.sitofp(b.or_(_next_word(b, values[0]), WORDS(1)), FLOATS)
+        return b.sitofp(_next_word(b, values[0]), FLOATS)
 
     return lanes_type(generator), generate
 
@@ -152,17 +160,38 @@ def _power_of_two(typing: Numba, rounded: Numba) -> Numba:
 
 
 @intrinsic
-def _frexp(typing: Numba, x: Numba, unit: Numba) -> Numba:
-    """Return f between sqrt(1/2) and sqrt(2), and n 2^23, such that |x| = f 2^(n + unit)."""
+def _frexp(typing: Numba, x: Numba) -> Numba:
+    """Return f between sqrt(1/2) and sqrt(2), and n 2^23, such that x = f 2^n."""
     pair = types.UniTuple(lanes_type, 2)
 
     def generate(context: Numba, b: Numba, signature: Numba, values: Numba) -> Numba:
         bits = b.add(b.bitcast(values[0], WORDS), WORDS(_ONE_BITS - _SQRT_HALF_BITS))
         f = b.add(b.and_(bits, WORDS(_MANTISSA)), WORDS(_SQRT_HALF_BITS))
-        n = b.sub(b.and_(bits, WORDS(_EXPONENT)), WORDS(_ONE_BITS + (unit.literal_value << 23)))
+        n = b.sub(b.and_(bits, WORDS(_EXPONENT)), WORDS(_ONE_BITS))
         return context.make_tuple(b, pair, [b.bitcast(f, FLOATS), b.sitofp(n, FLOATS)])
 
-    return (pair(x, unit), generate) if isinstance(unit, types.IntegerLiteral) else None
+    return pair(x), generate
+
+
+@intrinsic
+def _mantissa(typing: Numba, x: Numba) -> Numba:
+    """Return |x| scaled by a power of two to lie between 1 and 2."""
+
+    def emit(b: Numba, x: Numba) -> Numba:
+        fraction = b.and_(b.bitcast(x, WORDS), WORDS(_MANTISSA))
+        return b.bitcast(b.or_(fraction, WORDS(_ONE_BITS)), FLOATS)
+
+    return lanes_type(x), lanewise(emit)
+
+
+@intrinsic
+def _leading_zeros(typing: Numba, x: Numba) -> Numba:
+    """Return n 2^23, where |x| is its `_mantissa` times 2^(32 - n), for 2 <= |x| <= 2^31."""
+
+    def emit(b: Numba, x: Numba) -> Numba:
+        return b.sitofp(b.and_(b.not_(b.bitcast(x, WORDS)), WORDS(31 << 23)), FLOATS)
+
+    return lanes_type(x), lanewise(emit)
 
 
 @inline
@@ -179,30 +208,36 @@ def expm1(x: Lanes) -> Lanes:
 def _log_reduced(f: Lanes, excess: Lanes, n: Lanes) -> Lanes:
     """Return the logarithm of what `_frexp` took apart, given f - 1 too: ln f = 2 atanh(s)."""
     s = excess / (f + 1.0)
-    square = s * s
-    series = _ATANH[0] + square * (_ATANH[1] + square * (_ATANH[2] + square * _ATANH[3]))
-    return n * (_LN2 / 2**23) + s * series
+    return n * (_LN2 / 2**23) + s * polynomial(s * s, _ATANH)
 
 
 @inline
 def log(x: Lanes) -> Lanes:
     """Return ln x, for x > 0."""
-    f, n = _frexp(x, 0)
+    f, n = _frexp(x)
     return _log_reduced(f, f - 1.0, n)
 
 
 @inline
 def log1p(x: Lanes) -> Lanes:
     """Return ln(1 + x), for -1 < x <= 0."""
-    f, n = _frexp(1.0 + x, 0)
+    f, n = _frexp(1.0 + x)
     return _log_reduced(f, where(n < 0.0, f - 1.0, x), n)
 
 
 @inline
-def log_uniform(drawn: Lanes) -> Lanes:
-    """Return ln u, with u in (0, 1] from the size of a `signed` number."""
-    f, n = _frexp(drawn, 31)
-    return _log_reduced(f, f - 1.0, n)
+def log_uniform(drawn: Lanes, factor: Lanes) -> Lanes:
+    """Return `factor` ln u, with u in (0, 1] from the size of a `signed` number.
+
+    A threshold needs no relative precision next to u = 1, so this is cheaper than `log`. Of the
+    2^32 numbers, 0 gives u = 2^-30 and +-1 give u = 2, which matters far less than rounding.
+    """
+    f, (c0, c1, c2) = _mantissa(drawn), _SHORT_ATANH
+    s = (f - _SQRT2) / (f + _SQRT2)
+    # The compiler moves each product of `factor` and a constant out of the caller's loop.
+    series = factor * c0 + (s * s) * (factor * c1 + (s * s) * (factor * c2))
+    octaves = _leading_zeros(drawn) * (factor * (-_LN2 / 2**23)) + factor * (1.5 * _LN2)
+    return s * series + octaves
 
 
 @inline

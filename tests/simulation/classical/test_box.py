@@ -97,6 +97,13 @@ def test_squares_are_shared_inside_a_row(lattice):
     assert (kinds["single"] - kinds["first"] == 8).all()
 
 
+def test_an_end_of_a_row_joins_it_if_no_bond_leads_on():
+    # On bcc each site has all its neighbours in its own layer of cells and in one other.
+    system = System.exactly(sl.ferromagnet("bcc", J=1.3), (3, 3, 8), FIELD, (True,) * 3)
+    rows = layout.Layout(system).box.kind.reshape(-1, 8)
+    assert {len(set(row)) for row in rows} == {2}
+
+
 @pytest.mark.parametrize("edge, parts", [(16, 1), (32, 8), (64, 16), (63, 16)])
 def test_large_boxes_are_cut(edge, parts):
     assert layout.Layout(System.exactly(unequal_pair(), edge, 0.0, True)).parts == parts

@@ -5,6 +5,7 @@ from magnets import chain, square
 
 import spinlib as sl
 from spinlib._simulation.classical.monte_carlo import MonteCarloSampler
+from spinlib._simulation.classical.moves import Recipe
 from spinlib._simulation.engine.system import System
 
 both_algorithms = pytest.mark.parametrize("algorithm", ["heat-bath", "metropolis"])
@@ -97,6 +98,43 @@ def test_antithetic_pass_shortens_the_memory_at_the_critical_point():
     run = sl.monte_carlo(sl.ferromagnet("bcc", J=1.0, S=1.0), 2.054, 8, sweeps=2000, seed=1)
     # Plain over-relaxation in its place needs six sweeps for an independent m.
     assert run.m_error**2 * run.sweeps * run.replicas / (run.m2 - run.m**2) < 4
+
+
+@pytest.mark.parametrize(
+    "kT, cells, h, sparing",
+    [
+        ([1.9, 2.2], 12, 0.0, True),
+        ([1.0, 2.05], 12, 0.0, False),
+        ([2.05, 3.0], 12, 0.0, False),
+        ([2.05], 4, 0.0, False),
+        ([2.05], 12, 0.1, False),
+    ],
+)
+def test_heat_bath_is_spared_only_where_a_long_box_is_near_tc(kT, cells, h, sparing):
+    sampler = MonteCarloSampler(System.checked(sl.ferromagnet("bcc", J=1, S=1), cells, h, True))
+    state = sampler.start(np.resize(kT, sampler.width), np.random.SeedSequence(1))
+    assert (sampler.recipe_for(state).heat_bath < 1) == sparing
+
+
+def test_heat_bath_takes_its_share_of_the_blocks():
+    # An antithetic move leaves alone a spin that lies exactly along its field.
+    sampler = MonteCarloSampler(System.checked(cluster([1.0], [0.0], [2.0], 0.0), 20, 1.0, True))
+    sampler.recipe = Recipe(others=1, heat_bath=0.25)
+    state = sampler.start(np.ones(sampler.width), np.random.SeedSequence(1))
+    sampler.move(state)
+    blocks = len(sampler.box.colouring.blocks)
+    assert abs((state["spins"][:, 0] != 0).mean() - 0.25) < 4.5 * np.sqrt(0.25 * 0.75 / blocks)
+
+
+@pytest.mark.slow
+def test_spared_heat_bath_is_exact(monkeypatch):
+    recipe = Recipe(others=5, heat_bath=0.25)
+    monkeypatch.setattr(MonteCarloSampler, "recipe_for", lambda *_: recipe)
+    pair, h = ([1.5, 0.8], [0.6, -0.4], [3.4, 1.1], 1.3), (0.5, -0.3, 0.4)
+    run = sl.monte_carlo(cluster(*pair), 1.2, (1, 1, 1), h, 60_000, 2)
+    for name, value in by_quadrature(*pair, h, 1.2).items():
+        agrees(run, name, value)
+    assert run.energy_error < 0.005
 
 
 @pytest.mark.slow

@@ -59,6 +59,21 @@ def test_elementary_functions_hold_single_precision():
         np.testing.assert_allclose(out[:, axis], function(x[:, axis].astype(float)), rtol=3e-7)
 
 
+@njit
+def thresholds(drawn, out):
+    for row in range(len(drawn)):
+        store(out, row, log_uniform(load(drawn, row), spread(0.5)))
+
+
+def test_threshold_is_the_logarithm_of_the_numbers_size():
+    drawn = np.geomspace(2, 2**31, ROWS * 16, dtype=np.float32).reshape(-1, 16)
+    drawn[::2] *= -1
+    out = np.empty_like(drawn)
+    thresholds(drawn, out)
+    exact = np.log(np.abs(drawn).astype(float) / 2**31)
+    np.testing.assert_allclose(2 * out, exact, rtol=3e-7, atol=1e-7)
+
+
 def test_generator_is_xoshiro128_plus():
     state = seeded(np.random.SeedSequence(5))
     s = state.copy()
@@ -73,6 +88,21 @@ def test_generator_is_xoshiro128_plus():
         s[0] ^= s[3]
         s[2] ^= t
         s[3] = s[3] << 11 | s[3] >> 21
+
+
+@njit
+def circle(u, out):
+    for row in range(len(u)):
+        cos, sin = on_circle(load(u, row))
+        store(out, row, vector(cos, sin, 0.0))
+
+
+def test_points_on_the_circle_hold_single_precision():
+    u = np.linspace(0, 1, ROWS * 16, dtype=np.float32).reshape(-1, 16)
+    out = np.empty((ROWS, 3, 16), dtype=np.float32)
+    circle(u, out)
+    exact = np.exp(2j * np.pi * (u.astype(float) - 0.5))
+    assert np.abs(out[:, 0] + 1j * out[:, 1] - exact).max() < 1e-6  # a dozen roundings
 
 
 def test_distributions():
@@ -98,7 +128,7 @@ def draw_for_moves(state, pairs, kicks):
     generator = resume(state)
     for row in range(len(pairs)):
         number = signed(generator)
-        store(pairs, row, vector(-log_uniform(number), times_sign(spread(1.0), number), 0.0))
+        store(pairs, row, vector(log_uniform(number, -1.0), times_sign(spread(1.0), number), 0.0))
         store(kicks, row, three_valued(generator))
 
 
