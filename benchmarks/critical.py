@@ -13,12 +13,13 @@ from .measure import Job, Row, costs, target
 from .peers import MAGNET, SMALL, spinmc, spins
 
 ISOTROPIC, CURIE = MAGNET.replace(K=0.0), 2.054  # Wolff's reflections need K = 0
-_SWEEPS, _CLUSTERS, _INTERVAL = 1500, 10_000, 10
-_LONGER = 4  # the untimed runs that count the independent samples
+_SWEEPS, _CLUSTERS = 3000, 80_000  # long beside the time that spinmc takes to start
+_INTERVAL = 20  # clusters to a measurement
+_RUNS = 6  # untimed, to count the independent samples
 
 
 def _ours(sweeps: int) -> sl.Run:
-    options = {"seed": 1, "equilibration": 100, "threads": 1, "progress": False}
+    options = {"equilibration": 100, "threads": 1, "progress": False}
     return sl.monte_carlo(ISOTROPIC, CURIE, SMALL, sweeps=sweeps, **options)
 
 
@@ -31,7 +32,7 @@ def _wolff(clusters: int, folder: str | None = None) -> None:
 def _wolff_series() -> np.ndarray:
     """Return spinmc's |m| in time, which it gives only through snapshots."""
     with TemporaryDirectory() as folder:
-        _wolff(_LONGER * _CLUSTERS, folder)
+        _wolff(_CLUSTERS, folder)
         with np.load(next(Path(folder).glob("*.npz"))) as snapshots:
             states = snapshots["steps"]
     return np.linalg.norm(states.reshape(len(states), -1, 3).mean(axis=1), axis=1)
@@ -39,11 +40,14 @@ def _wolff_series() -> np.ndarray:
 
 def rows() -> Iterator[Row]:
     sweep, cluster = costs(Job(_ours, _SWEEPS), Job(_wolff, _CLUSTERS))
-    run, m = _ours(_LONGER * _SWEEPS), _wolff_series()
-    error = float(variance_of_mean(m[None])) ** 0.5
-    assert abs(run.m - m.mean()) < 5 * np.hypot(run.m_error, error), f"{run.m}, not {m.mean()}"
-    ours = _LONGER * _SWEEPS * sweep * run.m_error**2 / (run.m2 - run.m**2)
-    theirs = _LONGER * _CLUSTERS * cluster * error**2 / m.var()
+    runs = [_ours(_SWEEPS) for _ in range(_RUNS)]
+    mean, m2, squared = np.mean([(run.m, run.m2, run.m_error**2) for run in runs], axis=0)
+    m = np.array([_wolff_series() for _ in range(_RUNS)])
+    their_squared = _RUNS * float(variance_of_mean(m))  # of one run, as ours is
+    error = np.sqrt((squared + their_squared) / _RUNS)
+    assert abs(mean - m.mean()) < 5 * error, f"{mean}, not {m.mean()}"
+    ours = _SWEEPS * sweep * squared / (m2 - mean**2)
+    theirs = _CLUSTERS * cluster * their_squared / m.var()
     yield Row(
         f"One independent sample of m at Tc, {spins(SMALL):,} spins",
         f"{ours * 1e3:.2f} ms",

@@ -13,7 +13,6 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 from numba.core.registry import cpu_target
 
-_TRIES = 3
 _Result = TypeVar("_Result")
 
 
@@ -67,7 +66,7 @@ class Job(NamedTuple):
     size: float = 1  # what a step is divided by: its trials, say
 
 
-def costs(*jobs: Job, clock: Callable[[], float] = cpu_clock) -> list[float]:
+def costs(*jobs: Job, clock: Callable[[], float] = cpu_clock, tries: int = 3) -> list[float]:
     """Return the seconds that one more step adds to each job, over its size.
 
     Taking the difference of two lengths leaves out all set-up. The jobs take turns, so that a busy
@@ -76,7 +75,7 @@ def costs(*jobs: Job, clock: Callable[[], float] = cpu_clock) -> list[float]:
     for job in jobs:
         job.run(job.steps // 10)  # may compile
     best = np.full((len(jobs), 2), np.inf)
-    for _, (n, job), long in product(range(_TRIES), enumerate(jobs), (0, 1)):
+    for _, (n, job), long in product(range(tries), enumerate(jobs), (0, 1)):
         run = partial(job.run, job.steps if long else job.steps // 10)
         best[n, long] = min(best[n, long], best_time(run, 1, clock))
     work = [(job.steps - job.steps // 10) * job.size for job in jobs]

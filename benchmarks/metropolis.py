@@ -10,6 +10,8 @@ from .measure import Job, Row, costs, target
 from .ours import Simulation, iron
 from .peers import LARGE, MAGNET, ONE_TEMPERATURE, SMALL, TEMPERATURES, Cells, spinmc, spins
 
+_TRIES = 7  # a busy spell can spoil three in a row, by more than these targets leave
+
 
 def _against_spinmc(
     kT: tuple[float, ...], cells: Cells, sweeps: int, goal: float | None, model: sl.Model = MAGNET
@@ -21,7 +23,8 @@ def _against_spinmc(
         counts = {"equilibration": n - n // 3, "steps": n // 3, "interval": min(n // 3, 20)}
         results.append(spinmc(model, kT, cells, algorithm="metropolis", **counts))
 
-    ours, theirs = costs(simulation.job(), Job(peer, sweeps, len(kT) * spins(cells, model)))
+    jobs = simulation.job(), Job(peer, sweeps, len(kT) * spins(cells, model))
+    ours, theirs = costs(*jobs, tries=_TRIES)
     run = simulation.run
     assert (run.replicas == 1).all(), "some lanes did work that was not asked for"
     # Neither short run has quite relaxed, but a tenth more J or kT would move m further than this.
