@@ -8,6 +8,8 @@ from ..._checks import Ints
 from ..._compiled import kernel
 from ..simd.lanes import BLOCK, VECTOR_BYTES
 
+_NEARBY = 256  # slots that may be sorted by site, and still share their neighbours in the cache
+
 
 class Colouring(NamedTuple):
     slots: np.ndarray  # in the order of the visits
@@ -46,14 +48,20 @@ def merged(kinds: np.ndarray, present: np.ndarray | None, *entries: np.ndarray) 
     return (np.arange(len(kinds)) - _places(new)).astype(np.uint32)
 
 
-def coloured(kind: np.ndarray, kinds: np.ndarray, distance: np.ndarray, tile: int) -> Colouring:
-    """Colour each stretch of `tile` slots of a `Box` by itself."""
+def coloured(
+    kind: np.ndarray, kinds: np.ndarray, distance: np.ndarray, tile: int, by_site: bool = False
+) -> Colouring:
+    """Colour each stretch of `tile` slots of a `Box` by itself.
+
+    With `by_site`, all slots of a block are the same site.
+    """
     colours = np.zeros(len(kind), dtype=np.int64)
     _colour(kinds[kind], distance, tile, colours, np.full(tile + 1, -1))
     colours += np.arange(len(kind)) // tile * tile
-    slots = np.argsort(colours, kind="stable")
+    site = kinds["site"][kind] * by_site
+    slots = np.lexsort((site, np.arange(len(kind)) // _NEARBY, colours))
     new_colour = np.diff(colours[slots], prepend=-1) != 0
-    new_block = _places(new_colour) % BLOCK == 0
+    new_block = _places(new_colour | (np.diff(site[slots], prepend=0) != 0)) % BLOCK == 0
     new_run = new_block | (np.diff(kind[slots], prepend=0) != 0)
     runs, blocks, starts = (
         np.flatnonzero(np.append(new, True)) for new in (new_run, new_block, new_colour)

@@ -27,10 +27,10 @@ from ..simd.random import (
     expm1,
     log1p,
     log_uniform,
-    odd_triple,
     on_circle,
     resume,
     signed,
+    signed_triple,
     suspend,
     times_sign,
     uniform,
@@ -75,7 +75,7 @@ def metropolis(
         first, end = block_fields(box, spins, box.colouring, block, fields)
         slots = stretch(box.colouring.slots, first, end)
         # Each stage has a loop of its own, since together they would not fit in the registers.
-        a = size / 1024 * odd_triple(generator)
+        a = size / 2**31 * signed_triple(generator)
         scale = 2.0 / (1.0 + dot(a, a))
         for n in range(len(slots)):
             store(drawn[n], 0, signed(generator))

@@ -74,7 +74,7 @@ def coefficients(layout: Layout, kT: Floats, damping: float, dt: Floats) -> np.n
 
 def schedule(box: Box, steps: int) -> tuple[Colouring, Ints]:
     """Return the slots by colour, and the passes (first block, end, length) that make `steps`."""
-    colouring = coloured(box.kind, box.kinds, box.distance, len(box.kind))
+    colouring = coloured(box.kind, box.kinds, box.distance, len(box.kind), by_site=True)
     bounds = colouring.colours
     last = len(bounds) - 2
     if last == 0:
@@ -116,34 +116,28 @@ def _move(
     table: np.ndarray,
     generator: Generator,
 ) -> None:
-    """Step a block of spins that do not interact: find all their fields, and then turn them."""
+    """Step a block of spins of one site, which do not interact: find their fields, then turn."""
     fields = scratch()
     first, end = block_fields(box, spins, colouring, block, fields)
     slots = stretch(colouring.slots, first, end)
-    for n, slot in enumerate(slots):
-        row = _ROWS * site_of(box, slot)
-        # Three values suffice for a Gaussian's first five moments: all that second order needs.
-        kick = THREE_VALUED_UNIT * load(table, row + _NOISE) * three_valued(generator)
-        store(fields, n, load(table, row + _GAIN) * load(fields, n) + kick)
-    for n, slot in enumerate(slots):
-        site = site_of(box, slot)
-        if box.anisotropic[site]:  # this field moves with the spin, so average it over a trial step
-            spin, u = load(spins, slot), load(fields, n)
-            friction, precession = _damping(table, site)
-            before = _ion_field(box, box.K_tensor, table, site, spin)
-            trial = u + before
-            twice_length = 1.0 + dot(trial, trial) + 2.0 * friction * dot(trial, spin)
-            moved = _turn(spin, trial, friction, precession) * (2.0 / twice_length)
-            store(fields, n, u + 0.5 * (before + _ion_field(box, box.K_tensor, table, site, moved)))
+    site = site_of(box, slots[0])
+    row = _ROWS * site
+    gain, kick = load(table, row + _GAIN), THREE_VALUED_UNIT * load(table, row + _NOISE)
     for n in range(len(slots)):
-        friction, precession = _damping(table, site_of(box, slots[n]))
+        # Three values suffice for a Gaussian's first five moments: all that second order needs.
+        store(fields, n, gain * load(fields, n) + kick * three_valued(generator))
+    friction, precession = load(table, row + _FRICTION), load(table, row + _PRECESSION)
+    # The single-ion field moves with the spin, so average it over a trial step.
+    for n in range(len(slots) if box.anisotropic[site] else 0):
+        spin, u = load(spins, slots[n]), load(fields, n)
+        before = _ion_field(box, box.K_tensor, table, site, spin)
+        trial = u + before
+        twice_length = 1.0 + dot(trial, trial) + 2.0 * friction * dot(trial, spin)
+        moved = _turn(spin, trial, friction, precession) * (2.0 / twice_length)
+        store(fields, n, u + 0.5 * (before + _ion_field(box, box.K_tensor, table, site, moved)))
+    for n in range(len(slots)):
         new = _turn(load(spins, slots[n]), load(fields, n), friction, precession)
         store(spins, slots[n], new * (1.0 / sqrt(dot(new, new))))
-
-
-@inline
-def _damping(table: np.ndarray, site: int) -> tuple[Lanes, Lanes]:
-    return load(table, _ROWS * site + _FRICTION), load(table, _ROWS * site + _PRECESSION)
 
 
 @inline

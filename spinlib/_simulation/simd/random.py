@@ -48,8 +48,8 @@ _ATANH, _SHORT_ATANH = (
     _fitted(lambda x: 2 * np.arctanh(x**0.5) / x**0.5, terms, 0, (3 - 2 * _SQRT2) ** 2)
     for terms in (4, 3)
 )
-_LARGEST_ZERO = 682  # so that a third of the odd numbers up to 1023 lie beyond it, to 0.2%
-THREE_VALUED_UNIT = (1024 / (1024 - _LARGEST_ZERO)) ** 0.5
+_SHARE_OF_ZEROS = 341 / 512  # as near to 2/3 as a sign and nine bits come
+THREE_VALUED_UNIT = (1 - _SHARE_OF_ZEROS) ** -0.5
 _ROUNDER = 1.5 * 2**23  # adding it to a float32 leaves a whole number in the lowest bits
 _ONE_BITS, _SQRT_HALF_BITS = np.array([1, 0.5**0.5], np.float32).view(np.int32).tolist()
 _EXPONENT, _MANTISSA = 0x7F800000, 0x007FFFFF
@@ -138,13 +138,13 @@ def times_sign(typing: Numba, value: Numba, source: Numba) -> Numba:
 
 
 @intrinsic
-def odd_triple(typing: Numba, generator: Numba) -> Numba:
-    """Draw a vector of three odd numbers from -1023 to 1023, all from one step."""
+def signed_triple(typing: Numba, generator: Numba) -> Numba:
+    """Draw three numbers from -2^31 to 2^31 in one step. Their ten leading bits are independent."""
 
     def generate(context: Numba, b: Numba, signature: Numba, values: Numba) -> Numba:
-        word = _next_word(b, values[0])
-        fields = [b.ashr(b.shl(word, WORDS(10 * axis)), WORDS(21)) for axis in range(3)]
-        return cgutils.pack_struct(b, [b.sitofp(b.or_(x, WORDS(1)), FLOATS) for x in fields])
+        odd = b.or_(_next_word(b, values[0]), WORDS(1))  # so that -x is as likely as x
+        shifted = [b.shl(odd, WORDS(10 * axis)) for axis in range(3)]
+        return cgutils.pack_struct(b, [b.sitofp(x, FLOATS) for x in shifted])
 
     return vector_type(generator), generate
 
@@ -243,7 +243,7 @@ def log_uniform(drawn: Lanes, factor: Lanes) -> Lanes:
 @inline
 def three_valued(generator: Generator) -> Vector:
     """Draw three numbers 0 or +-1 from one step. Times `THREE_VALUED_UNIT` their variance is 1."""
-    return (odd_triple(generator) * (0.5 / _LARGEST_ZERO) + _ROUNDER) - _ROUNDER
+    return (signed_triple(generator) * (0.5 / 2**31 / _SHARE_OF_ZEROS) + _ROUNDER) - _ROUNDER
 
 
 @inline

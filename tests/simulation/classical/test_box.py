@@ -14,6 +14,7 @@ import spinlib as sl
 from spinlib._simulation.classical import layout
 from spinlib._simulation.classical.monte_carlo import MonteCarloSampler
 from spinlib._simulation.classical.moves import Recipe
+from spinlib._simulation.dynamics.integrator import schedule
 from spinlib._simulation.engine.system import System
 
 MODELS = [
@@ -102,6 +103,15 @@ def test_an_end_of_a_row_joins_it_if_no_bond_leads_on():
     system = System.exactly(sl.ferromagnet("bcc", J=1.3), (3, 3, 8), FIELD, (True,) * 3)
     rows = layout.Layout(system).box.kind.reshape(-1, 8)
     assert {len(set(row)) for row in rows} == {2}
+
+
+@pytest.mark.parametrize("model", MODELS)
+def test_a_block_of_langevin_steps_is_of_one_site(model):
+    box = layout.Layout(System.exactly(model, (7, 6, 5), FIELD, (True,) * 3)).box
+    (slots, runs, blocks, _), _ = schedule(box, 1)
+    assert sorted(slots) == list(range(len(box.kind)))
+    sites = np.split(box.kinds["site"][box.kind[slots]], runs[blocks[1:-1]])
+    assert {len(set(block)) for block in sites} == {1}
 
 
 @pytest.mark.parametrize("edge, parts", [(16, 1), (32, 8), (64, 16), (63, 16)])

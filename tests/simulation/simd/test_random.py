@@ -9,11 +9,11 @@ from spinlib._simulation.simd.random import (
     log,
     log1p,
     log_uniform,
-    odd_triple,
     on_circle,
     resume,
     seeded,
     signed,
+    signed_triple,
     suspend,
     three_valued,
     times_sign,
@@ -37,7 +37,7 @@ def draw(state, scalars, triples):
         u = uniform(generator)
         cos, sin = on_circle(uniform(generator))
         store(scalars, row, vector(u, cos, sin))
-        store(triples, row, odd_triple(generator))
+        store(triples, row, signed_triple(generator))
     suspend(generator, state)
 
 
@@ -108,14 +108,14 @@ def test_points_on_the_circle_hold_single_precision():
 def test_distributions():
     scalars, triples = drawn(seeded(np.random.SeedSequence(6)), ROWS)
     u, cos, sin = scalars.swapaxes(0, 1).reshape(3, -1).astype(float)
-    n = triples.swapaxes(0, 1).reshape(3, -1).astype(float)
-    assert np.array_equal(np.unique(n), np.arange(-1023, 1024, 2))
+    n = triples.swapaxes(0, 1).reshape(3, -1).astype(float) / 2**20
+    assert np.array_equal(np.unique(n[2]), np.arange(-2047, 2048, 2))  # the coarsest is symmetric
     assert np.abs(np.corrcoef(n) - np.eye(3)).max() < 5 / np.sqrt(n.shape[1])
     assert np.abs(np.hypot(cos, sin) - 1).max() < 1e-6  # a dozen roundings
     samples = [
         (u, stats.uniform),
         (np.arctan2(sin, cos), stats.uniform(-np.pi, 2 * np.pi)),
-        *((x + 2 * u - 1, stats.uniform(-1024, 2048)) for x in n),
+        *((x + 2 * u - 1, stats.uniform(-2048, 4096)) for x in n),
     ]
     for sample, distribution in samples:
         assert stats.kstest(sample, distribution.cdf).pvalue > 1e-6
