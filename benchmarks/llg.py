@@ -6,7 +6,7 @@ import numpy as np
 
 import spinlib as sl
 
-from .measure import Job, Row, costs, target
+from .measure import MANY_TRIES, Job, Row, costs, target
 from .ours import Simulation
 from .peers import (
     DAMPING,
@@ -28,7 +28,8 @@ def _against_spirit(kT: tuple[float, ...], cells: Cells, steps: int, goal: float
     assert (run.replicas == 1).all(), "some lanes did work that was not asked for"
     (one,) = ONE_TEMPERATURE  # Spirit runs one temperature at a time, all at the same cost
     with spirit_heun(one, cells, run.dt, steps // 10) as peer:
-        ours, theirs = costs(job, Job(lambda n: results.append(peer(n)), steps, spins(cells)))
+        their_job = Job(lambda n: results.append(peer(n)), steps, spins(cells))
+        ours, theirs = costs(job, their_job, tries=MANY_TRIES)
     their_m = results[-1]
 
     # Both warm up from parallel spins, which tests the unit of time as well as J and the noise.

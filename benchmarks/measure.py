@@ -13,6 +13,7 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 from numba.core.registry import cpu_target
 
+MANY_TRIES = 7  # a busy spell can spoil three in a row, by more than some targets leave
 _Result = TypeVar("_Result")
 
 

@@ -6,11 +6,9 @@ import numpy as np
 
 import spinlib as sl
 
-from .measure import Job, Row, costs, target
+from .measure import MANY_TRIES, Job, Row, costs, target
 from .ours import Simulation, iron
 from .peers import LARGE, MAGNET, ONE_TEMPERATURE, SMALL, TEMPERATURES, Cells, spinmc, spins
-
-_TRIES = 7  # a busy spell can spoil three in a row, by more than these targets leave
 
 
 def _against_spinmc(
@@ -24,7 +22,7 @@ def _against_spinmc(
         results.append(spinmc(model, kT, cells, algorithm="metropolis", **counts))
 
     jobs = simulation.job(), Job(peer, sweeps, len(kT) * spins(cells, model))
-    ours, theirs = costs(*jobs, tries=_TRIES)
+    ours, theirs = costs(*jobs, tries=MANY_TRIES)
     run = simulation.run
     assert (run.replicas == 1).all(), "some lanes did work that was not asked for"
     # Neither short run has quite relaxed, but a tenth more J or kT would move m further than this.
