@@ -56,6 +56,7 @@ class Box(NamedTuple):
     K_tensor: np.ndarray | None  # (9 sites,) whole tensors, in place of K
     K_cubic: np.ndarray | None  # (sites,) there whenever K_tensor is
     zeeman: np.ndarray  # (sites, 3, 16)
+    in_field: bool  # whether any of that is not zero
     S2: np.ndarray  # (sites,) the squared length of the real spin
     far_field: np.ndarray | None = None  # (slots, 3, 16) stands in for bonds that are not listed
 

@@ -67,13 +67,13 @@ def _square_sum(spins: np.ndarray, slot: int, corners: tuple[int, int, int, int]
 def _row_fields(box: Box, spins: np.ndarray, slot: int, count: int, fields: np.ndarray) -> None:
     """Set `fields` to that of h and of the two `squares`, for successive slots of one kind."""
     kind = box.kinds[box.kind[slot]]
-    entry, applied = kind.first, load(box.zeeman, kind.site)
     distance = stretch(box.distance, kind.first, kind.single)
     corners = distance[0], distance[1], distance[2], distance[3]
     below = _square_sum(spins, slot, corners)
     for n in range(count):
         above = _square_sum(spins, slot + n + 1, corners)
-        store(fields, n, applied + _bond_field(box, box.Jz, box.J_tensor, entry, below + above))
+        field = _bond_field(box, box.Jz, box.J_tensor, kind.first, below + above)
+        store(fields, n, field + load(box.zeeman, kind.site) if box.in_field else field)
         below = above
 
 
