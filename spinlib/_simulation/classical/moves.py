@@ -8,9 +8,7 @@ from ..._compiled import inline, kernel
 from ..simd.lanes import (
     Lanes,
     Vector,
-    add_cross,
     clip,
-    cross,
     dot,
     load,
     quick_rsqrt,
@@ -54,6 +52,43 @@ class Recipe(NamedTuple):
 
 
 @inline
+def _cycled(v: Vector, places: int) -> Vector:
+    if places % 3 == 0:
+        return v
+    return vector(v.y, v.z, v.x) if places % 3 == 1 else vector(v.z, v.x, v.y)
+
+
+@inline
+def _trials(
+    box: Box,
+    spins: np.ndarray,
+    slots: np.ndarray,
+    fields: np.ndarray,
+    drawn: np.ndarray,
+    a: Vector,
+    scale: Lanes,
+    plane: int,
+) -> None:
+    """Try the turns about +-(a.x, a.y, 0), in the frame that is `_cycled` by `plane`.
+
+    `drawn` holds each spin's sign and threshold. The sign gives way to `scale`, or to 0 if refused.
+    """
+    square = a.x * a.x + a.y * a.y
+    for n, slot in enumerate(slots):
+        old, axis = load(spins, slot), times_sign(a, load(drawn[n], 0))
+        s = _cycled(old, plane)
+        up = axis.x * s.y - axis.y * s.x
+        # This is a x s + a x (a x s), the change in units of `scale`.
+        change = vector(axis.y * (s.z + up), -axis.x * (s.z + up), up - square * s.z)
+        change = _cycled(change, 3 - plane)
+        ion = mean_ion_field(box, site_of(box, slot), old, 0.5 * scale * change)
+        taken = where(dot(change, load(fields, n) + ion) > load(drawn[n], 1), scale, 0.0)
+        # A choice between new and old would become a masked store, which is slow on AMD.
+        store(spins, slot, old + taken * change)
+        store(drawn[n], 0, taken)
+
+
+@inline
 def metropolis(
     box: Box,
     spins: np.ndarray,
@@ -65,31 +100,36 @@ def metropolis(
 ) -> None:
     """Turn each spin about a random axis, and accept with probability exp(-rise/kT).
 
-    The turn is Cayley's, by 2 arctan|a| about a. It needs no root or sine, and -a undoes it. So a
-    block of spins can share one a, from a cube of half-width `step`, if each draws its own sign.
+    The turn is Cayley's, by 2 arctan|a| about a. It needs no sine, and -a undoes it. So a block of
+    spins can share one a, if each draws its own sign. That a lies in the xy, yz or zx plane, which
+    halves the arithmetic, and |a| is mostly just under `step`.
     With `restore`, the rounding that turns build up is then taken out of the lengths.
     """
     generator, thermal, size = resume(state), load(kT, 0), load(step, 0)
     accepted, fields, drawn = spread(0.0), scratch(), scratch()
+    store(drawn[0], 0, uniform(generator))
+    first_plane = int(3 * drawn[0, 0, 0])  # the first lane chooses for all
     for block in range(len(box.colouring.blocks) - 1):
         first, end = block_fields(box, spins, box.colouring, block, fields)
         slots = stretch(box.colouring.slots, first, end)
+        a = signed_triple(generator) * 2.0**-31
+        # Small turns waste a trial, but spins in the strongest fields accept no others.
+        cube = a.z * a.z * a.z
+        a *= size * (1.0 - cube * cube) * quick_rsqrt(a.x * a.x + a.y * a.y)
+        scale = 2.0 / (1.0 + a.x * a.x + a.y * a.y)
         # Each stage has a loop of its own, since together they would not fit in the registers.
-        a = size / 2**31 * signed_triple(generator)
-        scale = 2.0 / (1.0 + dot(a, a))
         for n in range(len(slots)):
             store(drawn[n], 0, signed(generator))
         for n in range(len(slots)):
             store(drawn[n], 1, log_uniform(load(drawn[n], 0), thermal / scale))
-        for n, slot in enumerate(slots):
-            old, axis = load(spins, slot), times_sign(a, load(drawn[n], 0))
-            sideways = cross(axis, old)
-            change = add_cross(sideways, axis, sideways)  # in units of `scale`
-            ion = mean_ion_field(box, site_of(box, slot), old, 0.5 * scale * change)
-            taken = where(dot(change, load(fields, n) + ion) > load(drawn[n], 1), scale, 0.0)
-            # A choice between new and old would become a masked store, which is slow on AMD.
-            store(spins, slot, old + taken * change)
-            store(drawn[n], 0, taken)
+        # With the plane as a constant, cycling costs nothing.
+        plane = (first_plane + block) % 3
+        if plane == 0:
+            _trials(box, spins, slots, fields, drawn, a, scale, 0)
+        elif plane == 1:
+            _trials(box, spins, slots, fields, drawn, a, scale, 1)
+        else:
+            _trials(box, spins, slots, fields, drawn, a, scale, 2)
         for n in range(len(slots) if tune else 0):
             accepted += where(load(drawn[n], 0) > 0.0, 1.0, 0.0)
         for n in range(len(slots) if restore else 0):

@@ -345,14 +345,6 @@ def cross(a: Vector, b: Vector) -> Vector:
 
 
 @inline
-def add_cross(c: Vector, a: Vector, b: Vector) -> Vector:
-    """Return c + a x b, in six fused operations."""
-    return vector(
-        c.x + a.y * b.z - a.z * b.y, c.y + a.z * b.x - a.x * b.z, c.z + a.x * b.y - a.y * b.x
-    )
-
-
-@inline
 def clip(x: Lanes, lowest: float, highest: float) -> Lanes:
     x = where(x > lowest, x, lowest)
     return where(x < highest, x, highest)

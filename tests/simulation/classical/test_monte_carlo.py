@@ -116,6 +116,16 @@ def test_heat_bath_is_spared_only_where_a_long_box_is_near_tc(kT, cells, h, spar
     assert (sampler.recipe_for(state).heat_bath < 1) == sparing
 
 
+def test_metropolis_moves_a_stiff_spin_among_soft_ones():
+    # The soft spins set the step, and the field lies in none of the planes of the turns.
+    moment, h = np.array([2.0, 2.0, 2000.0]), np.full(3, 0.3)
+    free = sl.Model(np.eye(3), np.eye(3) / 2, np.zeros((0, 5), int), [], S=1, moment=moment)
+    run = sl.monte_carlo(free, 1.0, 2, h, 100_000, 1, algorithm="metropolis")
+    x = moment / 2 * np.linalg.norm(h)
+    agrees(run, "energy", np.mean(1 - x / np.tanh(x)))
+    assert run.energy_error < 0.015
+
+
 def test_heat_bath_takes_its_share_of_the_blocks():
     # An antithetic move leaves alone a spin that lies exactly along its field.
     sampler = MonteCarloSampler(System.checked(cluster([1.0], [0.0], [2.0], 0.0), 20, 1.0, True))
