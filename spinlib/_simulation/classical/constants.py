@@ -78,7 +78,6 @@ def for_kernels(lanes: Sequence[Constants], bond: Ints | None) -> dict[str, np.n
         "K_tensor": rows(K) if general_ion else None,
         "K_cubic": rows(K_cubic) if general_ion else None,
         "zeeman": aligned(np.broadcast_to(zeeman.astype(np.float32), (len(K), 3, LANES))),
-        "in_field": bool(zeeman.any()),
     }
 
 

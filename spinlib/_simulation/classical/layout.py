@@ -204,6 +204,7 @@ class Layout:
             route=route.astype(np.uint16),
             source=source,
             joined=joined,
+            in_field=bool(constants.zeeman.any()),
             S2=(S**2).astype(np.float32),
             **for_kernels([constants], bond),  # type: ignore[arg-type]
         )
