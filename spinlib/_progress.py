@@ -2,7 +2,7 @@
 
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from contextvars import ContextVar
 
 from tqdm import tqdm
@@ -41,7 +41,8 @@ def progress_bar(
 @contextmanager
 def counting(name: str) -> Iterator[None]:
     """Show the steps that `tick` counts, of work whose length is not known."""
-    with progress_bar(name, None) as bar:
+    # Even a hidden bar takes a lock between processes, which is slow beside a short solution.
+    with progress_bar(name, None) if _someone_is_watching() else nullcontext() as bar:
         outer = _counter.set(bar)
         try:
             yield

@@ -196,7 +196,8 @@ class Orbits:
         zones = zones[np.abs(np.abs(np.linalg.det(zones)) - 1) < 0.1]
 
         bases = np.round(np.linalg.inv(zones).transpose(0, 2, 1) @ basis)
-        turned = np.round(bases[:, None] @ rotations @ np.linalg.pinv(bases)[:, None])
+        inverses = np.linalg.pinv(basis) @ zones.transpose(0, 2, 1)
+        turned = np.round(bases[:, None] @ rotations @ inverses[:, None])
         best = keeps_cube(turned).sum(axis=1).argmax()
         self.basis, self.rotations = bases[best].astype(np.int64), turned[best].astype(np.int64)
         self.metric: Floats = zones[best] @ metric @ zones[best].T

@@ -73,8 +73,8 @@ def surface(metric: Floats, rotations: Ints, order: int) -> tuple[Floats, Floats
         directions.append(np.column_stack([u[at] for u, at in zip(nodes, grid, strict=True)]))
         areas.append(area)
     faces = np.concatenate(directions)
-    images = rotations @ faces.T
-    chosen = images[(_GENERIC[:d] @ images).argmax(axis=0), :, np.arange(len(faces))]
+    farthest = (faces @ (_GENERIC[:d] @ rotations).T).argmax(axis=1)
+    chosen = np.einsum("nab,nb->na", rotations[farthest], faces)
     name = np.round(chosen @ _GENERIC[:d], 11) + 1j * np.round(chosen @ _GENERIC[:d][::-1], 11)
     _, first, same = np.unique(name, return_index=True, return_inverse=True)
     area = np.bincount(same, np.concatenate(areas)) * 2 / 2**d  # opposite faces are equivalent
