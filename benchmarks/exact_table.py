@@ -11,13 +11,14 @@ from spinlib._simulation.engine.statistics import variance_of_mean
 from spinlib.units import kelvin
 
 from .measure import Job, Row, costs, cpu_clock
-from .peers import spinmc
+from .peers import spinmc, spins
 
 MAGNET = sl.ferromagnet("bcc", J=1.0, K=1e-6, S=1.0, a=2.87)
 IRON = Path(__file__).parents[1] / "book/samples/iron/inpsd.dat"
 WANTED, HOTTEST = 0.003, 0.95  # the error in m, up to this fraction of Tc
 EDGES = (8, 16)  # smaller boxes leave more than that error in the 1/L law
 _SWEEPS, _INTERVAL = 4000, 5
+_TIMED_TRIALS = 3 * 10**7  # long beside the time that spinmc takes to start
 _SETTLING = 10  # times the sweeps between independent samples
 
 
@@ -35,7 +36,7 @@ def _their_box(kT: float, edge: int) -> tuple[float, float, float, float]:
         counts = {"equilibration": 500 if folder else 0, "steps": sweeps, "interval": _INTERVAL}
         spinmc(model, [kT], cells, algorithm="metropolis", snapshots=folder, **counts)
 
-    (seconds,) = costs(Job(run, _SWEEPS // 4))
+    (seconds,) = costs(Job(run, _TIMED_TRIALS // spins(cells)))
     with TemporaryDirectory() as folder:
         run(_SWEEPS, folder)
         with np.load(next(Path(folder).glob("*.npz"))) as snapshots:

@@ -32,7 +32,7 @@ class Row:
     def missed(self) -> bool:
         if self.ratio is None or self.target is None:
             return False
-        return self.ratio > self.target if self.at_most else self.ratio < self.target
+        return not (self.ratio <= self.target if self.at_most else self.ratio >= self.target)
 
 
 def cpu_clock() -> float:
@@ -59,6 +59,18 @@ def from_small_process(function: Callable[..., _Result], *arguments: object) -> 
         return pool.submit(function, *arguments).result()
 
 
+def _timed(function: Callable[[], _Result]) -> tuple[float, _Result]:
+    start = time.process_time()
+    result = function()
+    return time.process_time() - start, result
+
+
+def cold(function: Callable[..., _Result], *arguments: object) -> tuple[float, _Result]:
+    """Return the least time and the result of three first calls, each in a new process."""
+    with ProcessPoolExecutor(1, get_context("spawn"), max_tasks_per_child=1) as pool:
+        return min(pool.map(_timed, [partial(function, *arguments)] * 3), key=lambda pair: pair[0])
+
+
 class Job(NamedTuple):
     """Work whose cost is linear in its length."""
 
@@ -79,6 +91,8 @@ def costs(*jobs: Job, clock: Callable[[], float] = cpu_clock, tries: int = 3) ->
     for _, (n, job), long in product(range(tries), enumerate(jobs), (0, 1)):
         run = partial(job.run, job.steps if long else job.steps // 10)
         best[n, long] = min(best[n, long], best_time(run, 1, clock))
+    if (best[:, 1] <= best[:, 0]).any():
+        raise RuntimeError(f"a job is too short to time: short and long, they took {best} s")
     work = [(job.steps - job.steps // 10) * job.size for job in jobs]
     return ((best[:, 1] - best[:, 0]) / work).tolist()
 

@@ -7,8 +7,7 @@ import tempfile
 import time
 import warnings
 from collections.abc import Callable, Iterator
-from concurrent.futures import ProcessPoolExecutor
-from multiprocessing import get_context
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -16,7 +15,7 @@ import numpy as np
 import spinlib as sl
 from spinlib.units import kelvin
 
-from .measure import Row, from_small_process
+from .measure import Row, best_time, cold, from_small_process
 
 IRON = Path(__file__).parents[1] / "book/samples/iron/inpsd.dat"
 WANTED = 5e-3  # the relative error that Monte Carlo must reach
@@ -31,18 +30,6 @@ def rpa_Tc(model: sl.Model) -> float:
 
 def table(model: sl.Model) -> np.ndarray:
     return sl.micromagnetics(model, TEMPERATURES).m
-
-
-def timed(work: Callable[[sl.Model], object], model: sl.Model) -> tuple[float, object]:
-    start = time.process_time()
-    result = work(model)
-    return time.process_time() - start, result
-
-
-def cold(work: Callable[[sl.Model], object], model: sl.Model) -> tuple[float, object]:
-    """Return the least time and the result of three first calls, each in a new process."""
-    with ProcessPoolExecutor(1, get_context("spawn"), max_tasks_per_child=1) as pool:
-        return min(pool.map(timed, [work] * 3, [model] * 3), key=lambda result: result[0])
 
 
 def simulated_Tc(model: sl.Model, sweeps: int) -> tuple[float, float]:
@@ -67,13 +54,13 @@ def until_precise(simulate: Callable, model: sl.Model) -> tuple[float, object]:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", RuntimeWarning)  # the first runs are meant to be too short
         while sweeps < 1e5:
-            start = time.process_time()
             try:
                 result, error = simulate(model, int(sweeps))
             except ValueError:  # too short to show a crossing
                 error = 1.5 * WANTED
             if error < WANTED:
-                return time.process_time() - start, result
+                last = partial(simulate, model, int(sweeps))
+                return best_time(last, clock=time.process_time), result
             sweeps *= np.clip((error / WANTED) ** 2, 1.3, 4)
     raise AssertionError("Monte Carlo did not reach 0.5%")
 

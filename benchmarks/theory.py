@@ -1,16 +1,13 @@
 """A whole magnetization curve by quantum Green's functions, against plain iteration on a mesh."""
 
-import time
 from collections.abc import Iterator
-from concurrent.futures import ProcessPoolExecutor
-from multiprocessing import get_context
 
 import numpy as np
 from scipy.special import elliprf
 
 import spinlib as sl
 
-from .measure import Row
+from .measure import Row, cold
 
 J, K, S = 1.0, 5.4e-24 / 1.44e-21, 2.5  # the iron of Bastardis et al., in units of J
 ACCURACY = 1e-6
@@ -53,30 +50,29 @@ def exact_density() -> tuple[np.ndarray, np.ndarray]:
     return np.concatenate([gamma, -gamma]), np.concatenate([weight, weight])
 
 
-def first_curve(kT: np.ndarray, accuracy: float | None) -> tuple[float, np.ndarray]:
-    """Return the time and result of building the model and solving it."""
-    start = time.process_time()
+def curve(kT: np.ndarray, accuracy: float | None) -> np.ndarray:
+    """Build the model and solve it."""
     model = sl.ferromagnet("bcc", J=J, K=K, S=S)
-    m = sl.solve(model, kT, method="qgf", decoupling="callen", accuracy=accuracy).m
-    return time.process_time() - start, m
+    return sl.solve(model, kT, method="qgf", decoupling="callen", accuracy=accuracy).m
+
+
+def plain_curve(kT: np.ndarray) -> np.ndarray:
+    return iterate(kT, *mesh(64), ACCURACY)
 
 
 def rows() -> Iterator[Row]:
     kT = np.linspace(0.005, 0.995, 200) * sl.curie_temperature(sl.ferromagnet("bcc", J=J, K=K, S=S))
     exact = iterate(kT, *exact_density(), 1e-13)
 
-    start = time.process_time()
-    plain = iterate(kT, *mesh(64), ACCURACY)
-    theirs, plain_error = time.process_time() - start, np.abs(plain - exact).max()
+    theirs, plain = cold(plain_curve, kT)
+    plain_error = np.abs(plain - exact).max()
     assert plain_error < 0.05, f"the baseline solves another problem: it is off by {plain_error:g}"
 
     for setting, accuracy, target in (
         ("`accuracy=1e-7`", 1e-7, 100),
         ("default accuracy", None, None),
     ):
-        # A new process for each call, so that no cache is warm.
-        with ProcessPoolExecutor(1, get_context("spawn"), max_tasks_per_child=1) as pool:
-            ours, m = min(pool.map(first_curve, [kT] * 3, [accuracy] * 3), key=lambda pair: pair[0])
+        ours, m = cold(curve, kT, accuracy)
         error = np.abs(m - exact).max()
         assert error < ACCURACY, f"the curve is wrong by {error:g}"
         yield Row(
