@@ -12,7 +12,7 @@ import numpy as np
 
 import spinlib as sl
 
-from .measure import Row, costs
+from .measure import MANY_TRIES, Row, costs
 from .ours import Simulation, iron
 from .peers import LARGE, MAGNET, ONE_TEMPERATURE, SMALL, TEMPERATURES, Cells, spins
 
@@ -93,7 +93,7 @@ def _long_bonds() -> Iterator[Row]:
 def _two_threads() -> Row:
     kT = tuple(np.linspace(TEMPERATURES[0], TEMPERATURES[-1], 32))
     alone, shared = (Simulation("Metropolis", kT, SMALL, threads=threads) for threads in (1, 2))
-    one, two = costs(alone.job(), shared.job(), clock=time.perf_counter)
+    one, two = costs(alone.job(), shared.job(), clock=time.perf_counter, tries=MANY_TRIES)
     assert np.array_equal(alone.run.m, shared.run.m), "the result depends on the number of threads"
     work = f"Metropolis, 32 temperatures, {spins(SMALL):,} spins, two threads"
     return Row(work, f"{_ns(two)} a trial", f"one thread: {_ns(one)}", one / two, 1.7)
