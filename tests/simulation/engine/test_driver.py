@@ -231,6 +231,15 @@ def test_progress(capsys, monkeypatch, terminal, quiet_seconds, progress, shown)
     assert "monte_carlo: 100%" in stderr if shown else not stderr
 
 
+@pytest.mark.parametrize("terminal", [True, False])
+def test_the_theory_counts_its_steps_only_on_a_terminal(capsys, monkeypatch, terminal):
+    monkeypatch.setattr(sys.stderr, "isatty", lambda: terminal)
+    monkeypatch.setattr(_progress, "_QUIET_SECONDS", 0)
+    sl.solve(MODEL, 1.0)
+    stderr = capsys.readouterr().err
+    assert "solve: step" in stderr if terminal else not stderr
+
+
 @pytest.mark.slow
 def test_cache_follows_inlined_source_and_no_fault_of_it_stops_a_run(tmp_path):
     package = tmp_path / "kernels"
