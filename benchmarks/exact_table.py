@@ -1,5 +1,6 @@
 """The whole table by Monte Carlo, against spinmc's magnetization alone to the same error."""
 
+import os
 from collections.abc import Iterator
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -70,3 +71,6 @@ def rows() -> Iterator[Row]:
         10,
     )
     yield Row("The exact table of four-shell iron", f"{_table(sl.read(IRON, K=0.01))[0]:.1f} s")
+    if corpus := os.environ.get("SPINLIB_CORPUS"):
+        nitride = sl.read(Path(corpus, "uppasd/Fe16N2_mammos/inpsd.dat"), K=0.05)
+        yield Row("The exact table of Fe16N2", f"{_table(nitride)[0]:.0f} s")
