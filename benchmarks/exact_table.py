@@ -1,6 +1,5 @@
 """The whole table by Monte Carlo, against spinmc's magnetization alone to the same error."""
 
-import os
 from collections.abc import Iterator
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -12,10 +11,10 @@ from spinlib._simulation.engine.statistics import variance_of_mean
 from spinlib.units import kelvin
 
 from .measure import Job, Row, costs, cpu_clock
+from .ours import CORPUS, IRON, corpus_file
 from .peers import spinmc, spins
 
 MAGNET = sl.ferromagnet("bcc", J=1.0, K=1e-6, S=1.0, a=2.87)
-IRON = Path(__file__).parents[1] / "book/samples/iron/inpsd.dat"
 WANTED, HOTTEST = 0.003, 0.95  # the error in m, up to this fraction of Tc
 EDGES = (8, 16)  # smaller boxes leave more than that error in the 1/L law
 _SWEEPS, _INTERVAL = 4000, 5
@@ -71,6 +70,6 @@ def rows() -> Iterator[Row]:
         10,
     )
     yield Row("The exact table of four-shell iron", f"{_table(sl.read(IRON, K=0.01))[0]:.1f} s")
-    if corpus := os.environ.get("SPINLIB_CORPUS"):
-        nitride = sl.read(Path(corpus, "uppasd/Fe16N2_mammos/inpsd.dat"), K=0.05)
+    if CORPUS:
+        nitride = sl.read(corpus_file("Fe16N2_mammos"), K=0.05)
         yield Row("The exact table of Fe16N2", f"{_table(nitride)[0]:.0f} s")

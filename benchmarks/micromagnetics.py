@@ -16,8 +16,8 @@ import spinlib as sl
 from spinlib.units import kelvin
 
 from .measure import Row, best_time, cold, from_small_process
+from .ours import CORPUS, IRON, corpus_file
 
-IRON = Path(__file__).parents[1] / "book/samples/iron/inpsd.dat"
 WANTED = 5e-3  # the relative error that Monte Carlo must reach
 TEMPERATURES = np.linspace(20, 1000, 50)
 # Monte Carlo is let off lightly: one set of lanes, up to 0.9 Tc only, for a user to interpolate.
@@ -102,9 +102,9 @@ def rows() -> Iterator[Row]:
     yield Row(work, f"{ours * 1e3:.0f} ms", baseline, theirs / ours, 20)
 
     files = {"iron": IRON}
-    if corpus := os.environ.get("SPINLIB_CORPUS"):
-        files["FeCo, 2 sites"] = Path(corpus, "uppasd/FeCo_B2_sym0_map2/inpsd.dat")
-        files["Fe16N2, 16 sites"] = Path(corpus, "uppasd/Fe16N2_mammos/inpsd.dat")
+    if CORPUS:
+        files["FeCo, 2 sites"] = corpus_file("FeCo_B2_sym0_map2")
+        files["Fe16N2, 16 sites"] = corpus_file("Fe16N2_mammos")
     for name, path in files.items():
         seconds, gigabytes = from_small_process(command, path)
         yield Row(f"`spinlib --table` on {name}", f"{seconds:.1f} s, {gigabytes:.2f} GB")

@@ -1,5 +1,6 @@
-"""spinlib's simulations as jobs to time, through the public functions."""
+"""spinlib's input files, and its simulations as jobs to time through the public functions."""
 
+import os
 from pathlib import Path
 
 import spinlib as sl
@@ -7,13 +8,20 @@ import spinlib as sl
 from .measure import Job
 from .peers import DAMPING, MAGNET, Cells, spins
 
+IRON = Path(__file__).parents[1] / "book/samples/iron/inpsd.dat"
+CORPUS = os.environ.get("SPINLIB_CORPUS")  # other people's files, where a copy is at hand
 _UPDATES = 5e8  # of a spin in one timed run, which then takes about a second
 _WHOLE_ROUNDS = 400  # steps; a tenth of it still holds whole measurements
 
 
+def corpus_file(name: str) -> Path:
+    """Return the UppASD input of this name in the `CORPUS`."""
+    return Path(f"{CORPUS}/uppasd/{name}/inpsd.dat").resolve()
+
+
 def iron() -> sl.Model:
     """Return the four-shell iron of the samples, as unit spins with a largest J of 1."""
-    model = sl.read(Path(__file__).parents[1] / "book/samples/iron/inpsd.dat")
+    model = sl.read(IRON)
     return sl.Model(model.cell, model.positions, model.bonds, model.J / model.J.max())
 
 

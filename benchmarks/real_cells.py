@@ -11,6 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from .measure import Row, from_small_process
+from .ours import CORPUS, corpus_file
 
 ROOT = Path(__file__).parents[1]
 RELEASE = "6c1b504"
@@ -50,7 +51,7 @@ def timed(library: Path, setup: str, work: str) -> tuple[float, float, np.ndarra
 
 
 def reading(name: str) -> str:
-    path = Path(os.environ["SPINLIB_CORPUS"], "uppasd", f"{name}_mammos", "inpsd.dat").resolve()
+    path = corpus_file(f"{name}_mammos")
     return f"model = sl.read({str(path)!r}, K=0.05)"
 
 
@@ -59,7 +60,7 @@ def rows() -> Iterator[Row]:
         ("`spinlib FILE` on 12 sites with one weak link", "", COMMAND, 10),
         ("Quantum m(T) of a film of 20 layers, 50 temperatures", FILM, CURVE, 5),
     ]
-    if corpus := os.environ.get("SPINLIB_CORPUS"):
+    if CORPUS:
         cases.append(("The theory's table of Co3Mn2Ge, 10 sites", reading("Co3Mn2Ge"), TABLE, 10))
         cases.append(("The theory's table of Fe16N2, 16 sites", reading("Fe16N2"), TABLE, 15))
     for _, setup, work, _ in cases[:2]:
@@ -73,7 +74,7 @@ def rows() -> Iterator[Row]:
             assert len(new) >= 7 and np.abs(new - old).max() < 1e-3, f"{name}: the results differ"
             baseline = f"spinlib 1.0.0: {theirs:.0f} s"
             yield Row(name, f"{ours:.1f} s", baseline, theirs / ours, target)
-    if corpus:
+    if CORPUS:
         seconds, gigabytes, _ = from_small_process(timed, ROOT, reading("Fe3Y"), TABLE)
         name = "The theory's table of Fe3Y, 27 sites and 46,746 bonds"
         yield Row(name, f"{seconds:.0f} s", f"Fe16N2: {ours:.1f} s", seconds / ours, 20, True)

@@ -1,19 +1,17 @@
 """How the cost of a spin grows with the box, the Hamiltonian and the threads; and its memory."""
 
-import os
 import time
 import tracemalloc
 import warnings
 from collections.abc import Iterator
 from itertools import pairwise
-from pathlib import Path
 
 import numpy as np
 
 import spinlib as sl
 
 from .measure import MANY_TRIES, Row, costs
-from .ours import Simulation, iron
+from .ours import CORPUS, Simulation, corpus_file, iron
 from .peers import LARGE, MAGNET, ONE_TEMPERATURE, SMALL, TEMPERATURES, Cells, spins
 
 _TENFOLD, _ODD = (SMALL, (32, 32, 40), (64, 80, 80)), (63, 63, 63)
@@ -71,8 +69,8 @@ def _long_bonds() -> Iterator[Row]:
     short, tail = iron(), 0.1 * np.cos(np.arange(70)) / np.arange(1, 71) ** 1.5
     with warnings.catch_warnings(action="ignore"):  # far shells lie close together
         magnets = {"bcc with a long tail": (sl.ferromagnet("bcc", J=[1.0, *tail]), (10, 10, 10))}
-    if corpus := os.environ.get("SPINLIB_CORPUS"):
-        magnets["Fe16N2"] = sl.read(Path(corpus, "uppasd/Fe16N2_mammos/inpsd.dat")), (5, 5, 5)
+    if CORPUS:
+        magnets["Fe16N2"] = sl.read(corpus_file("Fe16N2_mammos")), (5, 5, 5)
     for name, (model, cells) in magnets.items():
         jobs = []
         for each, box in (model, cells), (short, (10, 10, 10)):
