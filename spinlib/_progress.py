@@ -2,7 +2,7 @@
 
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager, nullcontext
+from contextlib import contextmanager
 from contextvars import ContextVar
 
 from tqdm import tqdm
@@ -40,9 +40,15 @@ def progress_bar(
 
 @contextmanager
 def counting(name: str) -> Iterator[None]:
-    """Show the steps that `tick` counts, of work whose length is not known."""
+    """Show the steps that `tick` counts, of work whose length is not known.
+
+    Work within other work counts on the outer bar, so that many short solutions show too.
+    """
     # Even a hidden bar takes a lock between processes, which is slow beside a short solution.
-    with progress_bar(name, None) if _someone_is_watching() else nullcontext() as bar:
+    if _counter.get() is not None or not _someone_is_watching():
+        yield
+        return
+    with progress_bar(name, None) as bar:
         outer = _counter.set(bar)
         try:
             yield

@@ -9,6 +9,7 @@ from .._micromagnetics.conversion import Tabulation
 from .._model import Model, ground_state
 from .._model.alloy import is_alloy
 from .._printing import aligned
+from .._progress import counting
 from .._theory import ranges
 from .._theory.methods import METHODS
 from .._theory.problem import Choices
@@ -45,19 +46,20 @@ def ordering_temperatures(model: Model, args: argparse.Namespace, report: Report
     spins = ", ".join(f"{S:g}" for S in np.unique(model.S))
     collinear, Tc = ground_state(model).collinear, report.data["Tc"]
     rows, refusals, remarks = [("spins", "method", "decoupling", "Tc (K)")], [], {}
-    for name in dict.fromkeys(names):
-        method, _, decoupling = name.partition("/")
-        Tc[name] = None
-        if decoupling and not collinear:
-            continue
-        try:
-            kT, remarks[name] = ordering(model, _choices(name, args.accuracy))
-            Tc[name] = kT / kelvin
-        except ValueError as error:
-            refusals.append(str(error))
-        kind = f"quantum, S = {spins}" if METHODS[method].quantum else "classical"
-        shown = "refused" if Tc[name] is None else four_digits(Tc[name])
-        rows.append((kind, method, decoupling or "(mean field)", shown))
+    with counting("Tc"):
+        for name in dict.fromkeys(names):
+            method, _, decoupling = name.partition("/")
+            Tc[name] = None
+            if decoupling and not collinear:
+                continue
+            try:
+                kT, remarks[name] = ordering(model, _choices(name, args.accuracy))
+                Tc[name] = kT / kelvin
+            except ValueError as error:
+                refusals.append(str(error))
+            kind = f"quantum, S = {spins}" if METHODS[method].quantum else "classical"
+            shown = "refused" if Tc[name] is None else four_digits(Tc[name])
+            rows.append((kind, method, decoupling or "(mean field)", shown))
     if not remarks:
         raise ValueError(refusals[0])
     report.say(f"\n{aligned(rows)}")

@@ -12,6 +12,7 @@ from .._model.alloy import is_alloy
 from .._model.energy import Energy
 from .._model.order import MagneticCell, magnetic_cell
 from .._model.stability import curvature
+from .._progress import counting
 from .._theory import ranges
 from .._theory.curve import Curve
 from .._theory.equilibrium import Equilibrium, anisotropy_factors
@@ -22,6 +23,7 @@ from .scales import anisotropy_axis
 from .solution import PerCell, Solution
 
 
+@counting("Tc")
 def by_theory(model: Model, choices: Choices) -> Solution:
     """Find Tc, and leave the other temperatures until they are asked for."""
     kTc, remarks = ordering(model, choices)
@@ -59,6 +61,7 @@ def _moments(
     return state.m, state.order_parameter
 
 
+@counting("table")
 def _per_cell(
     model: Model, choices: Choices, cached_curves: list[Curve], kT: Floats
 ) -> tuple[PerCell, None]:

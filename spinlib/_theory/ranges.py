@@ -11,6 +11,7 @@ from .._model.cells import truncated
 from .._model.parameters import bond_vectors
 from .._model.shells import shell_numbers
 from .._model.stability import curvature
+from .._progress import counting
 from .curve import CRITICAL
 from .problem import Choices, Problem, pose
 
@@ -49,6 +50,7 @@ def _picked(ends: Floats, fractions: Floats) -> Floats:
     return ends[np.unique(np.searchsorted(ends, fractions * ends[-1], side="right").clip(1) - 1)]
 
 
+@counting("range of the bonds")
 def by_range(model: Model, choices: Choices, fractions: Floats) -> list[Range]:
     """Return the magnet at these fractions of its longest bond, in ascending order.
 

@@ -240,6 +240,16 @@ def test_the_theory_counts_its_steps_only_on_a_terminal(capsys, monkeypatch, ter
     assert "solve: step" in stderr if terminal else not stderr
 
 
+def test_a_series_of_short_solutions_shares_one_bar(capsys, monkeypatch):
+    monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
+    monkeypatch.setattr(_progress, "_QUIET_SECONDS", 0)
+    with _progress.counting("series"):
+        for decoupling in "rpa", "callen":
+            sl.solve(MODEL, 1.0, decoupling=decoupling)
+    stderr = capsys.readouterr().err
+    assert "solve" not in stderr and int(stderr.split("series: step ")[-1].split(",")[0]) > 0
+
+
 @pytest.mark.slow
 def test_cache_follows_inlined_source_and_no_fault_of_it_stops_a_run(tmp_path):
     package = tmp_path / "kernels"
