@@ -1,8 +1,7 @@
 """Independent samples of m per second at Tc, against spinmc's Wolff clusters."""
 
 from collections.abc import Iterator
-from pathlib import Path
-from tempfile import TemporaryDirectory
+from functools import partial
 
 import numpy as np
 
@@ -10,7 +9,7 @@ import spinlib as sl
 from spinlib._simulation.engine.statistics import variance_of_mean
 
 from .measure import Job, Row, costs, target
-from .peers import MAGNET, SMALL, spinmc, spins
+from .peers import MAGNET, SMALL, spinmc, spinmc_series, spins
 
 ISOTROPIC, CURIE = MAGNET.replace(K=0.0), 2.054  # Wolff's reflections need K = 0
 _SWEEPS, _CLUSTERS = 3000, 80_000  # long beside the time that spinmc takes to start
@@ -29,20 +28,11 @@ def _wolff(clusters: int, folder: str | None = None) -> None:
     spinmc(ISOTROPIC, [CURIE], SMALL, algorithm="wolff", snapshots=folder, **counts)
 
 
-def _wolff_series() -> np.ndarray:
-    """Return spinmc's |m| in time, which it gives only through snapshots."""
-    with TemporaryDirectory() as folder:
-        _wolff(_CLUSTERS, folder)
-        with np.load(next(Path(folder).glob("*.npz"))) as snapshots:
-            states = snapshots["steps"]
-    return np.linalg.norm(states.reshape(len(states), -1, 3).mean(axis=1), axis=1)
-
-
 def rows() -> Iterator[Row]:
     sweep, cluster = costs(Job(_ours, _SWEEPS), Job(_wolff, _CLUSTERS))
     runs = [_ours(_SWEEPS) for _ in range(_RUNS)]
     mean, m2, squared = np.mean([(run.m, run.m2, run.m_error**2) for run in runs], axis=0)
-    m = np.array([_wolff_series() for _ in range(_RUNS)])
+    m = spinmc_series(partial(_wolff, _CLUSTERS), _RUNS)
     their_squared = _RUNS * float(variance_of_mean(m))  # of one run, as ours is
     error = np.sqrt((squared + their_squared) / _RUNS)
     assert abs(mean - m.mean()) < 5 * error, f"{mean}, not {m.mean()}"

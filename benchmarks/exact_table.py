@@ -1,8 +1,7 @@
 """The whole table by Monte Carlo, against spinmc's magnetization alone to the same error."""
 
 from collections.abc import Iterator
-from pathlib import Path
-from tempfile import TemporaryDirectory
+from functools import partial
 
 import numpy as np
 
@@ -12,12 +11,13 @@ from spinlib.units import kelvin
 
 from .measure import Job, Row, costs, cpu_clock
 from .ours import CORPUS, IRON, corpus_file
-from .peers import spinmc, spins
+from .peers import spinmc, spinmc_series, spins
 
 MAGNET = sl.ferromagnet("bcc", J=1.0, K=1e-6, S=1.0, a=2.87)
 WANTED, HOTTEST = 0.003, 0.95  # the error in m, up to this fraction of Tc
 EDGES = (8, 16)  # smaller boxes leave more than that error in the 1/L law
 _SWEEPS, _INTERVAL = 4000, 5
+_RUNS = 16  # untimed; one alone leaves spinmc's variance uncertain by a factor of two
 _TIMED_TRIALS = 3 * 10**7  # long beside the time that spinmc takes to start
 _SETTLING = 10  # times the sweeps between independent samples
 
@@ -37,12 +37,8 @@ def _their_box(kT: float, edge: int) -> tuple[float, float, float, float]:
         spinmc(model, [kT], cells, algorithm="metropolis", snapshots=folder, **counts)
 
     (seconds,) = costs(Job(run, _TIMED_TRIALS // spins(cells)))
-    with TemporaryDirectory() as folder:
-        run(_SWEEPS, folder)
-        with np.load(next(Path(folder).glob("*.npz"))) as snapshots:
-            states = snapshots["steps"]
-    m = np.linalg.norm(states.reshape(len(states), -1, 3).mean(axis=1), axis=1)
-    variance = _SWEEPS * float(variance_of_mean(m[None]))
+    m = spinmc_series(partial(run, _SWEEPS), _RUNS)
+    variance = m.size * _INTERVAL * float(variance_of_mean(m))
     return seconds, m.mean(), variance, variance / m.var()
 
 
@@ -55,7 +51,7 @@ def rows() -> Iterator[Row]:
 
     seconds, m, variances, memory = np.transpose([_their_box(hot.T * kelvin, L) for L in EDGES])
     weights = np.array([-1.0, 2.0])
-    error = np.sqrt(weights**2 @ variances / _SWEEPS)
+    error = np.sqrt(weights**2 @ variances / (_RUNS * _SWEEPS))
     assert abs(weights @ m - hot.m) < 5 * error + WANTED, f"spinmc has m = {weights @ m}"
     # The sweeps are shared out between the two boxes in the cheapest way. One run of spinmc makes
     # the same number at each temperature, so the hottest sets it.

@@ -102,6 +102,18 @@ def spinmc(
         return np.loadtxt(Path(folder, "result.txt"), ndmin=2)[:, 1]
 
 
+def spinmc_series(run: Callable[[str], object], runs: int) -> np.ndarray:
+    """Return |m| as (runs, time), from a `spinmc` call that is given a folder for its snapshots."""
+    series = []
+    for _ in range(runs):
+        with TemporaryDirectory() as folder:
+            run(folder)
+            with np.load(next(Path(folder).glob("*.npz"))) as snapshots:
+                states = snapshots["steps"]
+        series.append(np.linalg.norm(states.reshape(len(states), -1, 3).mean(axis=1), axis=1))
+    return np.array(series)
+
+
 @contextmanager
 def _silenced() -> Iterator[None]:
     """Keep a compiled library's banner out of the table."""
