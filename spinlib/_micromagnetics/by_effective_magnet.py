@@ -25,7 +25,9 @@ def by_effective_magnet(
     magnet = effective_magnet(magnetic_cell(model).model, np.zeros(3), None)
     models, factors = partial(_models, magnet), partial(_site_factors, magnet)
     solution = by_simulation(model, effort, seed, options, models, factors)
-    return solution._replace(title="semiclassical Monte Carlo", notes=(_NOTE, *solution.notes))
+    return solution._replace(
+        method="semiclassical", title="semiclassical Monte Carlo", notes=(_NOTE, *solution.notes)
+    )
 
 
 def _models(magnet: EffectiveMagnet, kT: Floats) -> list[Model]:

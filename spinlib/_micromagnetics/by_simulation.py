@@ -39,7 +39,7 @@ def by_simulation(
     if len(K) > 1 and K[1] > _NOTED_BIAXIAL * abs(K[0]):
         notes.append("the anisotropy is biaxial: K is its mean over the directions across the axis")
     at, (kTc, error) = partial(_per_cell, Crystal(measured), site_factors), measured.critical
-    return Solution("Monte Carlo", kTc, at, tuple(notes), error, measured.seed)
+    return Solution("mc", "Monte Carlo", kTc, at, tuple(notes), error, measured.seed)
 
 
 def _evaluated(curve: Curve | None, reduced: Floats) -> Floats:
@@ -75,7 +75,7 @@ def _per_cell(
     A_error = np.sqrt(np.tensordot(A[1] ** 2, magnet.basis**2, 1))
     A_tensor = np.array([np.tensordot(A[0], magnet.basis, 1), A_error])
     uniaxial = K[..., 0] if len(magnet.K) else np.zeros(net.shape)
-    columns = net, order, site_m, A_tensor, uniaxial, K[..., -1], *chi
+    columns = net, order, site_m, A_tensor, uniaxial, 0 * uniaxial, K[..., -1], *chi
     return PerCell(*(x[0] for x in columns)), PerCell(*(x[1] for x in columns))
 
 

@@ -36,6 +36,7 @@ def by_theory(model: Model, choices: Choices) -> Solution:
     convergence, serious = _range_verdict(model, choices.accuracy)
     cached_curves: list[Curve] = []
     return Solution(
+        choices.method,
         choices.title,
         kTc,
         partial(_per_cell, model, choices, cached_curves),
@@ -72,6 +73,7 @@ def _per_cell(
         site_m=state.site_m,
         A_tensor=_twist_energy(state, cell),
         K=_uniaxial_energy(state, cell, anisotropy_axis(model)),
+        K_biaxial=np.zeros(np.shape(state.m)),
         K_cubic=_cubic_energy(state, cell.model, METHODS[choices.method].quantum),
         chi_parallel=state.susceptibility,
         chi_perpendicular=state.transverse_susceptibility,

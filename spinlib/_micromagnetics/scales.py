@@ -80,10 +80,18 @@ def anisotropy_axis(model: Model) -> Floats:
 
     Of a biaxial magnet it is the one that stands out more from the other two.
     """
+    return anisotropy_frame(model)[2]
+
+
+def anisotropy_frame(model: Model) -> Floats:
+    """Return as rows the easier and the harder direction across that axis at T = 0, and the axis.
+
+    The energy of a direction with the components (a, b, c) is -K c^2 - K_biaxial (a^2 - b^2)/2.
+    """
     cell, signs, _ = magnetic_cell(model)
     net = Energy.of(cell).anisotropy(signs, np.zeros(3))
     (hard, middle, easy), axes = np.linalg.eigh(net)
     if easy - hard <= 1e-12 * np.abs(net).max():
-        return np.array([0.0, 0.0, 1.0])
-    axis = axes[:, 2 if easy - middle >= middle - hard else 0]
-    return axis * np.sign(axis[np.abs(axis) > 1e-6][-1]) + 0.0
+        return np.eye(3)
+    rows = axes.T[[1, 0, 2] if easy - middle >= middle - hard else [2, 1, 0]]
+    return np.array([row * np.sign(row[np.abs(row) > 1e-6][-1]) for row in rows]) + 0.0

@@ -14,6 +14,7 @@ class PerCell(NamedTuple):
     site_m: Floats  # (T, sites)
     A_tensor: Floats  # (T, 3, 3) the stiffness times the cell's volume
     K: Floats  # about `anisotropy_axis`
+    K_biaxial: Floats  # the energy along row 1 of `anisotropy_frame`, less that along row 0
     K_cubic: Floats
     chi_parallel: Floats  # d net/dh
     chi_perpendicular: Floats
@@ -22,6 +23,7 @@ class PerCell(NamedTuple):
 class Solution(NamedTuple):
     """A model as one method solves it."""
 
+    method: str  # the name by which a user asks for it
     title: str
     kTc: float
     #: Takes a flat array of kT, and returns the values and, from a simulation, their errors.
@@ -30,4 +32,5 @@ class Solution(NamedTuple):
     kTc_error: float | None = None
     seed: int | None = None
     warnings: tuple[str, ...] = ()  # those of the notes that the user must not miss
+    description: str = ""  # one sentence, fit for the methods of a paper
     moments: Callable[[Floats], tuple[Floats, Floats]] | None = None  # `net` and the order alone

@@ -165,6 +165,7 @@ def average_crystal(model: Model) -> AverageCrystal:
         on_sites(model.K_tensor, 2),
         on_sites(model.K_cubic, 4),
         S=S,
+        quantum=model.quantum,
         K=on_sites(model.K, 2),
         moment=share @ model.moment,
     )

@@ -69,7 +69,12 @@ def from_ase(atoms: Any, J: Shells, **options: Any) -> Model:  # noqa: ANN401
     if induced := np.count_nonzero(~is_site & (size > 0)):
         notes.append(Note(f"atoms with a small moment ({induced} per cell) count in Ms alone"))
     ligand_moment = moments[~is_site].sum() * np.sign(moments[is_site].sum())
-    return model.replace(length_unit="angstrom", notes=notes, ligand_moment=ligand_moment + 0.0)
+    return model.replace(
+        quantum=options.get("S") is not None,
+        length_unit="angstrom",
+        notes=notes,
+        ligand_moment=ligand_moment + 0.0,
+    )
 
 
 def _moments(atoms: Any) -> Floats:  # noqa: ANN401

@@ -43,7 +43,7 @@ def ferromagnet(
     lattice: str,
     J: ArrayLike = 1.0,
     K: float = 0.0,
-    S: float = 1.0,
+    S: float | None = None,
     a: float = 1.0,
     *,
     moment: float | None = None,
@@ -92,7 +92,7 @@ def crystal(
     J: Shells,
     *,
     K: ArrayLike = 0.0,
-    S: ArrayLike = 1.0,
+    S: ArrayLike | None = None,
     moment: ArrayLike | None = None,
     labels: Sequence[str] | None = None,
     periodic: Sequence[bool] = (True, True, True),
@@ -141,7 +141,8 @@ def crystal(
     """
     cell, positions = geometry(cell, positions)
     n = len(positions)
-    S, K = per_site("S", S, n, above_zero=True), per_site("K", K, n)
+    quantum = S is not None
+    S, K = per_site("S", 1.0 if S is None else S, n, above_zero=True), per_site("K", K, n)
     names = np.array(site_labels(labels, n))
     flags = np.array(periodic, dtype=object)
     if flags.shape != (3,) or not all(map(_is_flag, flags)):
@@ -174,6 +175,7 @@ def crystal(
         two_ion[:, None, None] * np.diag([0.0, 0.0, 1.0]) if two_ion.any() else None,
         tensor,
         cubic,
+        quantum=quantum,
         S=S,
         K=K,
         moment=moment,

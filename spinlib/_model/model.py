@@ -53,7 +53,10 @@ class Model(Parameters):
     K_cubic : float or (n,) array_like
         Cubic anisotropy :math:`K^\mathrm{c}`; positive makes x, y and z easy.
     S, K : float or (n,) array_like
-        Spin length, and anisotropy energy; positive K is an easy z axis.
+        Spin length, 1 by default, and anisotropy energy; positive K is an easy z axis.
+    quantum : bool, optional
+        Whether the spins are quantum ones, which decides the default methods. By default they are
+        if S is given, and otherwise they are classical, as ab-initio constants are.
     moment : float or (n,) array_like, optional
         Moment :math:`\mu_i` in Bohr magnetons, 2S by default.
     concentration : float or (n,) array_like
@@ -63,6 +66,9 @@ class Model(Parameters):
         A name for each site.
     ligand_moment : float
         Moment per cell on atoms that carry no spin of the model. It counts in Ms alone.
+    temperature_rescaling : (float, float), optional
+        VAMPIRE's exponent :math:`\alpha` and :math:`k_BT_0`. Below :math:`T_0`, the classical
+        table at T is that of the model at :math:`T_0 (T/T_0)^\alpha`.
     energy_unit : {"", "meV"}
         Empty if the model does not say.
     length_unit : {"", "angstrom", "unknown"}
@@ -81,19 +87,24 @@ class Model(Parameters):
         K_tensor: ArrayLike | None = None,
         K_cubic: ArrayLike = 0.0,
         *,
-        S: ArrayLike = 1.0,
+        S: ArrayLike | None = None,
+        quantum: bool | None = None,
         K: ArrayLike = 0.0,
         moment: ArrayLike | None = None,
         concentration: ArrayLike = 1.0,
         labels: Sequence[str] | None = None,
         ligand_moment: float = 0.0,
+        temperature_rescaling: ArrayLike | None = None,
         energy_unit: str = "",
         length_unit: str = "",
         notes: Sequence[str] = (),
     ) -> None:
         cell, positions = geometry(cell, positions)
         n = len(positions)
-        S = per_site("S", S, n, above_zero=True)
+        if not isinstance(quantum, bool | np.bool_ | None):
+            raise ValueError(f"quantum = {quantum!r} must be True or False")
+        quantum = S is not None if quantum is None else bool(quantum)
+        S = per_site("S", 1.0 if S is None else S, n, above_zero=True)
         bonds, J, J_tensor = both_directions(bonds, J, J_tensor, n)
         concentration = per_site("concentration", concentration, n, above_zero=True)
         _require_exclusive(positions, concentration, bonds)
@@ -111,10 +122,12 @@ class Model(Parameters):
             K_cubic=per_site("K_cubic", K_cubic, n),
             concentration=concentration,
             S=S,
+            quantum=quantum,
             K=per_site("K", K, n),
             moment=2 * S if moment is None else per_site("moment", moment, n, above_zero=True),
             labels=site_labels(labels, n),
             ligand_moment=scalar("ligand_moment", ligand_moment),
+            temperature_rescaling=_rescaling(temperature_rescaling),
             energy_unit=energy_unit,
             length_unit=length_unit,
             notes=_notes(notes),
@@ -125,10 +138,12 @@ class Model(Parameters):
     def replace(self, **changes: Any) -> "Model":  # noqa: ANN401
         """Return a copy with some parameters changed, as in ``model.replace(K=0.1)``.
 
-        A new S leaves J and K as they are. Moments that were 2S follow it. With new
-        `bonds`, each keeps the tensor that it had, if any.
+        A new S leaves J and K as they are, and makes the spins quantum unless ``quantum=False``.
+        Moments that were 2S follow it. With new `bonds`, each keeps the tensor that it had, if any.
         """
         kept = arguments(self)
+        if "S" in changes:
+            kept["quantum"] = None
         if "S" in changes and np.array_equal(self.moment, 2 * self.S):
             kept["moment"] = None
         if "bonds" in changes and "J_tensor" in kept and "J_tensor" not in changes:
@@ -143,7 +158,7 @@ class Model(Parameters):
 
     @cached_property
     def _fingerprint(self) -> str:
-        return fingerprint(self, self.notes)
+        return fingerprint(self, (*self.notes, repr((self.quantum, self.temperature_rescaling))))
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Model) and self._fingerprint == other._fingerprint
@@ -248,6 +263,17 @@ def site_labels(labels: Sequence[str] | None, n: int) -> tuple[str, ...]:
     if isinstance(labels, str | set) or not isinstance(labels, Sized) or len(labels) != n:
         raise ValueError(f"labels = {labels!r} must hold {n} names, one per site, in a list")
     return tuple(map(str, labels))
+
+
+def _rescaling(value: ArrayLike | None) -> tuple[float, float] | None:
+    if value is None:
+        return None
+    pair = finite("temperature_rescaling", value)
+    if pair.shape != (2,) or pair.min() <= 0:
+        raise ValueError(
+            f"temperature_rescaling = {value!r} must be an exponent and a kT, both above 0"
+        )
+    return float(pair[0]), float(pair[1])
 
 
 def _notes(notes: Sequence[str]) -> tuple[str, ...]:

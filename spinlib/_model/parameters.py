@@ -14,6 +14,8 @@ _BASIC = ("cell", "positions", "bonds", "J", "S", "K", "moment")
 #: The value at which each further term is absent. It then adds nothing to a file or a digest.
 _FURTHER = {"J_tensor": 0.0, "K_tensor": 0.0, "K_cubic": 0.0, "concentration": 1.0}
 _OTHERS = ("labels", "ligand_moment", "energy_unit", "length_unit", "notes")
+#: These choose how a model is solved, and leave its Hamiltonian and so its digest as they are.
+_TREATMENT = ("quantum", "temperature_rescaling")
 ARRAYS = (*_BASIC, *_FURTHER)
 #: The arrays that run over the sites, and over the bonds.
 SITE_ARRAYS = ("S", "K", "moment", "K_tensor", "K_cubic", "concentration")
@@ -50,6 +52,8 @@ class Parameters:
     concentration: Floats
     labels: tuple[str, ...]
     ligand_moment: float
+    quantum: bool
+    temperature_rescaling: tuple[float, float] | None
     energy_unit: str
     length_unit: str
     notes: tuple[str, ...]
@@ -82,7 +86,8 @@ def single_ion_tensors(model: Parameters) -> Floats:
 
 def arguments(model: Parameters) -> dict[str, Any]:
     """Return the keywords that build this model again."""
-    return {name: getattr(model, name) for name in (*_BASIC, *further_terms(model), *_OTHERS)}
+    names = (*_BASIC, *further_terms(model), *_OTHERS, *_TREATMENT)
+    return {name: getattr(model, name) for name in names}
 
 
 def fingerprint(model: Parameters, notes: Sequence[str] = ()) -> str:
@@ -104,4 +109,4 @@ def packed(model: Parameters) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
     """Return a model as an archive holds it: an entry for the header, and named arrays."""
     given = arguments(model)
     arrays = {f"model/{name}": x for name, x in given.items() if name in ARRAYS}
-    return {"model": {name: given[name] for name in _OTHERS}}, arrays
+    return {"model": {name: given[name] for name in (*_OTHERS, *_TREATMENT)}}, arrays

@@ -50,6 +50,7 @@ def build(draft: Draft, options: Options, notes: Notes) -> Model:
         K_tensor / S[:, None, None] ** 2,
         K_cubic / S**4,
         S=S,
+        quantum=given is not None,
         K=K / S**2,
         moment=moments.sizes,
         concentration=[site.concentration for site in sites],
