@@ -59,6 +59,8 @@ class Micromagnetics(Tabular):
         In A/m, with a last axis for the spins that point up and those that point down.
     compensation
         The temperature at which the sublattices cancel, in K, or None.
+    method, description
+        The name by which the method is asked for, and one sentence for the methods of a paper.
     notes
         What was assumed, and what is missing.
     seed
@@ -76,7 +78,9 @@ class Micromagnetics(Tabular):
     chi_perpendicular: Values
     wall_width: Values
     notes: tuple[str, ...]
-    _method: str
+    method: str
+    description: str
+    _title: str
     K_cubic: Values
     axis: Floats
     order_parameter: Values
@@ -94,7 +98,7 @@ class Micromagnetics(Tabular):
             if stem in self._errors:
                 return self._errors[stem]
             if not self._errors:
-                raise AttributeError(f'a table by {self._method} has no {name}: give method="mc"')
+                raise AttributeError(f'a table by {self._title} has no {name}: give method="mc"')
         raise AttributeError(f"a table has no {name!r}")
 
     def __dir__(self) -> list[str]:
@@ -196,7 +200,7 @@ class Micromagnetics(Tabular):
             value, error = getattr(self, name), self._errors.get(name)
             return f"{with_error(value, error) if error else format(value, '.4g')} K"
 
-        title = f"Micromagnetic parameters by {self._method}; Tc = {kelvin('Tc')}"
+        title = f"Micromagnetic parameters by {self._title}; Tc = {kelvin('Tc')}"
         if self.compensation is not None:
             title += f", compensation at {kelvin('compensation')}"
         return "\nnote: ".join([title, *self.notes])
