@@ -21,14 +21,15 @@ from ._model.model import require_model
 from ._model.parameters import further_terms
 from ._theory import zone
 from ._theory.bands import Couplings, bands_on
-from ._theory.decoupling import find_decoupling, rpa
+from ._theory.decoupling import find_decoupling
 from ._theory.methods import METHODS
 from ._theory.orbits import Orbits
+from ._theory.problem import Choices
 from ._warnings import warn
 
 __all__ = ["curie_temperature", "lattice_green", "low_temperature", "near_curie", "watson"]
 
-_Decoupling = str | Callable[[float], float]
+_Decoupling = str | Callable[[float], float] | None
 _Values = Any  # a float for one number, and otherwise an array of the shape given
 
 
@@ -73,10 +74,10 @@ def low_temperature(
     model: Model,
     kT: ArrayLike,
     h: ArrayLike = 0.0,
-    method: str = "qgf",
-    decoupling: _Decoupling = "callen",
+    method: str | None = None,
+    decoupling: _Decoupling = None,
     *,
-    anisotropy: str = "anderson-callen",
+    anisotropy: str | None = None,
 ) -> _Values:
     r"""Return the low-temperature asymptote of m, in the shape of kT.
 
@@ -97,7 +98,7 @@ def low_temperature(
     shows its range. The arguments are those of `spinlib.solve`; if K is not 0, h must be along z.
     """
     kT, field = _checks.temperatures(kT), _checks.field(h)
-    magnet = _Magnet.of(model, method, decoupling, anisotropy)
+    magnet = _Magnet.of(model, Choices(method, decoupling, anisotropy))
     S, J0, kappa = magnet.S, magnet.J0, magnet.kappa
     if kappa and field[:2].any():
         raise ValueError(f"h = {field.tolist()} must be along the easy axis z: use solve")
@@ -122,10 +123,10 @@ def low_temperature(
 
 def curie_temperature(
     model: Model,
-    method: str = "qgf",
-    decoupling: _Decoupling = "callen",
+    method: str | None = None,
+    decoupling: _Decoupling = None,
     *,
-    anisotropy: str = "anderson-callen",
+    anisotropy: str | None = None,
 ) -> float:
     r"""Return :math:`k_BT_c` from the closed form, in the unit of J.
 
@@ -138,7 +139,7 @@ def curie_temperature(
     Classical spins have S in place of S + 1. Without anisotropy, :math:`\Lambda = 1` and P = W.
     :doc:`/book/critical-region` derives it. The arguments are those of `spinlib.solve`.
     """
-    magnet = _Magnet.of(model, method, decoupling, anisotropy)
+    magnet = _Magnet.of(model, Choices(method, decoupling, anisotropy))
     t, Q, _ = magnet.critical_point()
     return t * Q * magnet.J0 * magnet.S**2
 
@@ -146,10 +147,10 @@ def curie_temperature(
 def near_curie(
     model: Model,
     kT: ArrayLike,
-    method: str = "qgf",
-    decoupling: _Decoupling = "callen",
+    method: str | None = None,
+    decoupling: _Decoupling = None,
     *,
-    anisotropy: str = "anderson-callen",
+    anisotropy: str | None = None,
 ) -> _Values:
     r"""Return the asymptote :math:`m = B\sqrt{1 - T/T_c}` at h = 0, in the shape of kT.
 
@@ -159,7 +160,7 @@ def near_curie(
     such asymptote, and is refused.
     """
     kT = _checks.temperatures(kT)
-    magnet = _Magnet.of(model, method, decoupling, anisotropy)
+    magnet = _Magnet.of(model, Choices(method, decoupling, anisotropy))
     t, Q, g = magnet.critical_point()
     G, Gamma, dG, dGamma = magnet.sums(g)
     phi, cubic = magnet.phi, magnet.renormalising(magnet.cubic_term())
@@ -203,14 +204,11 @@ class _Magnet:
     weights: Floats
 
     @classmethod
-    def of(cls, model: Model, method: str, decoupling: _Decoupling, anisotropy: str) -> "_Magnet":
+    def of(cls, model: Model, choices: Choices) -> "_Magnet":
         orbits = _one_site(model)
-        method = _checks.choice("method", method, METHODS)
+        method, decoupling, anisotropy, *_ = choices.resolved(model)
         quantum, mean_field = METHODS[method].quantum, METHODS[method].mean_field
         function = find_decoupling(decoupling)
-        anisotropy = _checks.choice("anisotropy", anisotropy, ("anderson-callen", "undecoupled"))
-        if quantum:
-            _checks.quantum_spins(orbits.S)
         if orbits.dimension < 3:
             raise ValueError(
                 f"the model has dimension {orbits.dimension}, and the closed forms are for "
@@ -224,7 +222,7 @@ class _Magnet:
             K = 0.0  # (S^z)^2 is a constant
 
         def a(m: float) -> float:
-            return (rpa if mean_field else function)(np.array([m]), np.array([quantum / S])).item()
+            return function(np.array([m]), np.array([quantum / S])).item()
 
         band = (np.ones(1), np.ones(1)) if mean_field else _band(model, None)
         return cls(orbits, method, quantum, anderson_callen, a, S, J0, 2 * K / J0, *band)

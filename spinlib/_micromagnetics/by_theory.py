@@ -26,6 +26,7 @@ from .solution import PerCell, Solution
 @counting("Tc")
 def by_theory(model: Model, choices: Choices) -> Solution:
     """Find Tc, and leave the other temperatures until they are asked for."""
+    theory = choices.resolved(model)
     kTc, remarks = ordering(model, choices)
     magnetic_cell(model)  # refuses non-collinear order
     if not kTc:
@@ -36,12 +37,13 @@ def by_theory(model: Model, choices: Choices) -> Solution:
     convergence, serious = _range_verdict(model, choices.accuracy)
     cached_curves: list[Curve] = []
     return Solution(
-        choices.method,
-        choices.title,
+        theory.method,
+        theory.title,
         kTc,
         partial(_per_cell, model, choices, cached_curves),
-        (*_notes(model, choices.method), *remarks, *convergence),
+        (*_notes(model, theory.method), *remarks, *convergence),
         warnings=remarks + convergence * serious,
+        description=theory.description,
         moments=partial(_moments, model, choices, cached_curves),
     )
 
@@ -74,7 +76,7 @@ def _per_cell(
         A_tensor=_twist_energy(state, cell),
         K=_uniaxial_energy(state, cell, anisotropy_axis(model)),
         K_biaxial=np.zeros(np.shape(state.m)),
-        K_cubic=_cubic_energy(state, cell.model, METHODS[choices.method].quantum),
+        K_cubic=_cubic_energy(state, cell.model, METHODS[choices.resolved(model).method].quantum),
         chi_parallel=state.susceptibility,
         chi_perpendicular=state.transverse_susceptibility,
     )

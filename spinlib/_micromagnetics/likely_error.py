@@ -27,13 +27,14 @@ _QUANTUM = "near Tc, or with strong anisotropy, m can be off by 0.05 to 0.2"
 
 def likely_error(model: Model, choices: Choices) -> str:
     """Return the note that every table by a theory carries."""
-    method = METHODS[choices.method]
+    theory = choices.resolved(model)
+    method = METHODS[theory.method]
     if method.mean_field:
         verdict = _MEAN_FIELD
     elif method.quantum:
         verdict = _QUANTUM
     else:  # near Tc a decoupling of classical spins is either Callen's or none
-        decoupling = find_decoupling(choices.decoupling)
+        decoupling = find_decoupling(theory.decoupling)
         known = {find_decoupling(name): _CALLEN for name in ("callen", "swendsen")}
         known |= {find_decoupling(name): _RPA for name in ("rpa", "copeland-gersch")}
         verdict = known.get(decoupling, "near Tc, every decoupling's Ms and A are far off")

@@ -40,6 +40,14 @@ DECOUPLINGS: dict[str, Decoupling] = {
     "swendsen": swendsen,
     "swendsen-printed": swendsen_printed,
 }
+#: As a sentence has them, before the word "decoupling".
+DECOUPLING_NAMES = {
+    "rpa": "Tyablikov's (RPA)",
+    "callen": "Callen's",
+    "copeland-gersch": "Copeland and Gersch's",
+    "swendsen": "Swendsen's",
+    "swendsen-printed": "Bastardis et al.'s form of Swendsen's",
+}
 
 
 def find_decoupling(decoupling: str | Callable[[float], float]) -> Decoupling:

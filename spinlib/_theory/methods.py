@@ -52,15 +52,16 @@ def _spectral_density(rho: Floats, S: Floats) -> Floats:
 class Method(NamedTuple):
     """What sets one theory apart from the others."""
 
+    name: str
     quantum: bool
     mean_field: bool
     magnetization: Callable[[Floats, Floats], Floats]
 
 
 METHODS = {
-    "qgf": Method(quantum=True, mean_field=False, magnetization=_brillouin),
-    "cgf": Method(quantum=False, mean_field=False, magnetization=langevin),
-    "csd": Method(quantum=False, mean_field=False, magnetization=_spectral_density),
-    "mft": Method(quantum=False, mean_field=True, magnetization=langevin),
-    "qmft": Method(quantum=True, mean_field=True, magnetization=_brillouin),
+    "qgf": Method("Green's-function theory for quantum spins", True, False, _brillouin),
+    "cgf": Method("Green's-function theory for classical spins", False, False, langevin),
+    "csd": Method("the classical spectral density method", False, False, _spectral_density),
+    "mft": Method("mean-field theory for classical spins", False, True, langevin),
+    "qmft": Method("mean-field theory for quantum spins", True, True, _brillouin),
 }

@@ -14,10 +14,10 @@ from . import zone
 from .bands import Bands, FlatBands, bands_on
 from .canted import CantedBands, CantedEquations
 from .curve import VANISHING_FIELD, Curve
-from .decoupling import Decoupling, find_decoupling, rpa
+from .decoupling import DECOUPLING_NAMES, DECOUPLINGS, find_decoupling, rpa
 from .equations import Equations
 from .magnet import Magnet, magnet_of
-from .methods import METHODS, Method
+from .methods import METHODS
 
 RANGE = 1e100  # of kT and h, relative to the exchange energy, that floats can carry through
 _ROUNDING = 1e-13  # of an eigenvalue, relative to the exchange energy
@@ -26,25 +26,72 @@ _FAR_ABOVE_ROUNDING = 1e-7
 _CANTED_ACCURACY, _CANTED_PANELS = 1e-5, 8
 _SHORTFALL = 3.0  # by this factor, the cautious estimate of the error may exceed the aim
 _COSTLY = 8e3  # matrix elements in one state, from which the curve is interpolated
+_ANISOTROPIES = ("anderson-callen", "undecoupled")  # the default first
 
 
 class Choices(NamedTuple):
-    """The arguments of `solve` that choose a theory."""
+    """The arguments of `solve` that choose a theory. `resolved` fills in those that are None."""
+
+    method: str | None = None
+    decoupling: str | Callable[[float], float] | None = None
+    anisotropy: str | None = None
+    cells: int | tuple[int, ...] | None = None
+    accuracy: float | None = None
+
+    def resolved(self, model: Model) -> "Theory":
+        """Check the choices, and take for those not made the best for the model's spins."""
+        require_model(model)
+        name = "qgf" if model.quantum else "cgf"
+        if self.method is not None:
+            name = _checks.choice("method", self.method, METHODS)
+        if METHODS[name].quantum:
+            _checks.quantum_spins(model.S)
+
+        decoupling = self.decoupling
+        if decoupling is None:
+            decoupling = "swendsen" if METHODS[name].quantum else "callen"
+        elif not callable(decoupling):
+            decoupling = _checks.choice("decoupling", decoupling, DECOUPLINGS)
+        if METHODS[name].mean_field:
+            decoupling = "rpa"  # it has Q = 1
+
+        anisotropy = _ANISOTROPIES[0]
+        if self.anisotropy is not None:
+            anisotropy = _checks.choice("anisotropy", self.anisotropy, _ANISOTROPIES)
+        accuracy = None if self.accuracy is None else _checks.positive("accuracy", self.accuracy)
+        if accuracy is not None and not 1e-11 <= accuracy <= 1e-3:
+            raise ValueError(f"accuracy = {accuracy:g} must be between 1e-11 and 1e-3")
+        return Theory(name, decoupling, anisotropy, self.cells, accuracy)
+
+
+class Theory(NamedTuple):
+    """The choices, checked and complete."""
 
     method: str
     decoupling: str | Callable[[float], float]
-    anisotropy: str = "anderson-callen"
-    cells: int | tuple[int, ...] | None = None
-    accuracy: float | None = None
+    anisotropy: str
+    cells: int | tuple[int, ...] | None
+    accuracy: float | None
 
     @property
     def title(self) -> str:
         """The theory's name, as the caption of a result has it."""
-        name = _checks.choice("method", self.method, METHODS)
-        if METHODS[name].mean_field:
-            return name
-        decoupling = "own" if callable(self.decoupling) else self.decoupling.strip().lower()
-        return f"{name}, {decoupling} decoupling"
+        if METHODS[self.method].mean_field:
+            return self.method
+        return (
+            f"{self.method}, {'own' if callable(self.decoupling) else self.decoupling} decoupling"
+        )
+
+    @property
+    def description(self) -> str:
+        """One sentence, fit for the methods of a paper."""
+        text = f"The magnet was solved by {METHODS[self.method].name}"
+        if not METHODS[self.method].mean_field:
+            name = "a custom" if callable(self.decoupling) else DECOUPLING_NAMES[self.decoupling]
+            text += f", with {name} decoupling of the exchange"
+        if self.cells is not None:
+            text += ", in a periodic box of {} x {} x {} cells".format(*_checks.box(self.cells))
+        return text + "."
 
 
 class Problem(NamedTuple):
@@ -60,25 +107,12 @@ class Problem(NamedTuple):
         return Curve(replace(self.equations, **changes), self.allowed_error)  # type: ignore[arg-type]
 
 
-def checked(model: Model, choices: Choices) -> tuple[Method, Decoupling, bool, float | None]:
-    """Return the method, the decoupling, whether K is decoupled too, and the accuracy."""
-    require_model(model)
-    method = METHODS[_checks.choice("method", choices.method, METHODS)]
-    decoupling = find_decoupling(choices.decoupling)
-    decoupling = rpa if method.mean_field else decoupling
-    kind = _checks.choice("anisotropy", choices.anisotropy, ("anderson-callen", "undecoupled"))
-    anderson_callen = kind == "anderson-callen" and not method.mean_field
-    accuracy = None if choices.accuracy is None else _checks.positive("accuracy", choices.accuracy)
-    if accuracy is not None and not 1e-11 <= accuracy <= 1e-3:
-        raise ValueError(f"accuracy = {accuracy:g} must be between 1e-11 and 1e-3")
-    if method.quantum:
-        _checks.quantum_spins(model.S)
-    return method, decoupling, anderson_callen, accuracy
-
-
 def pose(model: Model, field: Floats, choices: Choices, ground_only: bool = False) -> Problem:
     """Check the input and set up the equations; with `ground_only`, for T = 0 alone."""
-    method, decoupling, anderson_callen, accuracy = checked(model, choices)
+    theory = choices.resolved(model)
+    method, accuracy = METHODS[theory.method], theory.accuracy
+    decoupling = find_decoupling(theory.decoupling)
+    anderson_callen = theory.anisotropy == "anderson-callen" and not method.mean_field
     if method.quantum and anderson_callen and (model.S < 0.75).any():
         above_half = model.S > 0.75  # for S = 1/2 every single-ion term is a constant
         model = model.replace(

@@ -13,25 +13,24 @@ from .._model.order import mean_field_bound
 from .._progress import counting
 from .._warnings import warn
 from . import advice
-from .advice import Default
 from .branches import states_at
 from .curve import CRITICAL, Curve
 from .decoupling import rpa
 from .equilibrium import Equilibrium
-from .problem import Choices, checked, pose
+from .methods import METHODS
+from .problem import Choices, pose
 
 _ALIKE = 1e-6  # relative; unbonded parts whose Tc differ by less are copies of one magnet
-_QGF, _CALLEN = Default("qgf"), Default("callen")
 
 
 def solve(
     model: Model,
     kT: ArrayLike,
     h: ArrayLike = 0.0,
-    method: str = _QGF,
-    decoupling: str | Callable[[float], float] = _CALLEN,
+    method: str | None = None,
+    decoupling: str | Callable[[float], float] | None = None,
     *,
-    anisotropy: str = "anderson-callen",
+    anisotropy: str | None = None,
     cells: int | tuple[int, ...] | None = None,
     accuracy: float | None = None,
 ) -> Equilibrium:
@@ -51,16 +50,16 @@ def solve(
 
     :doc:`/book/solver` gives the general ones, their accuracy and their limits.
 
-    **Which method?** The errors here are those measured in :doc:`/book/which-method`.
+    **How good is it?** The errors here are those measured in :doc:`/book/which-method`.
 
-    - For real spins use ``method="qgf", decoupling="swendsen"``. In three dimensions and with
-      little anisotropy, Tc is within about 2% for S >= 1, and 5% too high for S = 1/2. The default
-      decoupling, Callen's, puts it too high by about 60% for S = 1/2 and 8% for S = 5/2.
-    - For a classical model, as from ab-initio constants, use ``method="cgf"`` with the default
-      decoupling. Tc is 2% too high.
+    - Quantum spins get ``method="qgf", decoupling="swendsen"``. In three dimensions and with
+      little anisotropy, Tc is within about 2% for S >= 1, and 5% too high for S = 1/2. Callen's
+      decoupling puts it too high by about 60% for S = 1/2 and 8% for S = 5/2.
+    - Classical spins, as of ab-initio constants, get ``method="cgf", decoupling="callen"``. Tc is
+      2% too high.
     - Either gives m to 0.02 up to half of Tc, and less well near Tc.
     - For a hard magnet or a monolayer their Tc is 15 to 30% too high, or more. Take it from
-      `micromagnetics`, with ``method="mc"`` or ``"semiclassical"``.
+      `curie_temperature` or `micromagnetics`, which simulate.
 
     Parameters
     ----------
@@ -72,11 +71,12 @@ def solve(
     h : float, (3,), (n, 1) or (n, 3) array_like
         Zeeman energy :math:`2\mu_B B`; a number points along z. A row for each of n fields makes
         a sweep, whose results have a first axis over them.
-    method : {"qgf", "cgf", "csd", "mft", "qmft"}
+    method : {"qgf", "cgf", "csd", "mft", "qmft"}, optional
         Quantum or classical Green's functions, the classical spectral density method, or
-        classical or quantum mean-field theory. Mean-field theory ignores the options below.
+        classical or quantum mean-field theory. By default "qgf" if ``model.quantum``, else "cgf".
     decoupling : {"callen", "rpa", "copeland-gersch", "swendsen", "swendsen-printed"} or callable
-        The exchange decoupling, or your own function a(m) of one float.
+        The exchange decoupling, or your own function a(m) of one float. By default Swendsen's for
+        quantum spins and Callen's for classical ones. Mean-field theory is the same for all.
     anisotropy : {"anderson-callen", "undecoupled"}
         "undecoupled" keeps :math:`K_\mathrm{eff} = K`.
     cells : int or tuple of int, optional
@@ -94,9 +94,8 @@ def solve(
     Warns
     -----
     UserWarning
-        If no method is named where the default is over 10% off, if terms are left out, if the
-        `accuracy` asked for is not reached, and for an alloy, whose Green's functions are those of
-        its average crystal.
+        If terms are left out, if the `accuracy` asked for is not reached, and for an alloy, whose
+        Green's functions are those of its average crystal.
 
     Raises
     ------
@@ -107,8 +106,6 @@ def solve(
     state, remarks = equilibrium(model, kT, h, choices)
     for remark in remarks:
         warn(remark)
-    if isinstance(method, Default):
-        advice.of_defaults(model, method, decoupling, np.min(state.order_parameter))
     return state
 
 
@@ -120,6 +117,7 @@ def equilibrium(
 
     Calls that differ in kT alone may share a list `kept`, and then build on one another's states.
     """
+    title = choices.resolved(model).title
     kT, fields = _checks.temperatures(kT), _fields(h)
     distinct, index = np.unique(kT, return_inverse=True)
     parts, remarks = [], dict[str, None]()
@@ -134,7 +132,7 @@ def equilibrium(
         remarks |= dict.fromkeys(problem.magnet.remarks)
     first = len(distinct) * np.arange(fields.size // 3).reshape(fields.shape[:-1])
     index = np.add.outer(first, index.reshape(kT.shape))
-    return Equilibrium(model, fields, parts, index, choices.title), tuple(remarks)
+    return Equilibrium(model, fields, parts, index, title), tuple(remarks)
 
 
 def _fields(h: ArrayLike) -> np.ndarray:
@@ -152,10 +150,10 @@ def _fields(h: ArrayLike) -> np.ndarray:
 
 def curie_temperature(
     model: Model,
-    method: str = _QGF,
-    decoupling: str | Callable[[float], float] = _CALLEN,
+    method: str | None = None,
+    decoupling: str | Callable[[float], float] | None = None,
     *,
-    anisotropy: str = "anderson-callen",
+    anisotropy: str | None = None,
     cells: int | tuple[int, ...] | None = None,
     accuracy: float | None = None,
 ) -> float:
@@ -169,15 +167,13 @@ def curie_temperature(
     kT, remarks = ordering(model, Choices(method, decoupling, anisotropy, cells, accuracy), True)
     for remark in remarks:
         warn(remark)
-    if kT:
-        advice.of_defaults(model, method, decoupling)
     return kT
 
 
 @counting("Tc")
 def ordering(model: Model, choices: Choices, folds: bool = False) -> tuple[float, tuple[str, ...]]:
     """Return kT_c and what was left out or estimated; with `folds`, warn of one."""
-    method, *_ = checked(model, choices)
+    method = METHODS[choices.resolved(model).method]
     if choices.cells is None and connectivity(model.bonds, len(model.S)).component.any():
         each = [ordering(piece, choices, folds) for piece in pieces(model)]
         kT, remarks = max(each, default=(0.0, ()))

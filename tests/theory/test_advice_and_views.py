@@ -14,21 +14,32 @@ from spinlib._theory import problem
 BCC = sl.ferromagnet("bcc", 1.3, S=1.5)
 
 
-def test_the_default_theory_warns_where_it_is_far_off():
-    with pytest.warns(UserWarning, match='give decoupling="swendsen"'):
-        sl.curie_temperature(BCC)
-    with pytest.warns(UserWarning, match='give method="cgf"'):
-        sl.solve(read_quietly(sample("iron")), 10.0, decoupling="rpa")
+@pytest.mark.parametrize(
+    ("spins", "given", "meant"),
+    [
+        ({"S": 1.5}, {}, ("qgf", "swendsen")),
+        ({"S": 1.0}, {"decoupling": "rpa"}, ("qgf", "rpa")),
+        ({"S": 1.5}, {"method": "cgf"}, ("cgf", "callen")),
+        ({}, {}, ("cgf", "callen")),
+        ({}, {"decoupling": "rpa"}, ("cgf", "rpa")),
+        ({}, {"method": "qgf"}, ("qgf", "swendsen")),
+    ],
+)
+def test_what_is_not_named_follows_the_spins(spins, given, meant):
+    model = sl.ferromagnet("bcc", 1.3, **spins)
+    assert sl.solve(model, 2.0, **given).m == sl.solve(model, 2.0, 0, *meant).m
+    closed_form = sl.asymptotes.curie_temperature
+    assert closed_form(model, **given) == closed_form(model, *meant)
+
+
+def test_the_constants_of_a_file_are_for_classical_spins():
+    iron = read_quietly(sample("iron"))
+    assert sl.solve(iron, 40.0).m == sl.solve(iron, 40.0, 0, "cgf", "callen").m
+
+
+def test_a_deep_fold_is_told():
     with pytest.warns(UserWarning, match="folds back"):
-        sl.curie_temperature(sl.ferromagnet("bcc", [1, -0.6], S=0.5), decoupling="swendsen")
-
-
-@pytest.mark.filterwarnings("error")
-def test_it_is_silent_where_it_was_chosen_or_is_good():
-    sl.curie_temperature(BCC, "qgf")
-    sl.curie_temperature(BCC.replace(S=0.5), decoupling="swendsen")
-    sl.curie_temperature(BCC.replace(S=3.5))
-    sl.solve(BCC, 2.0)
+        sl.curie_temperature(sl.ferromagnet("bcc", [1, -0.6], S=0.5), "qgf", "swendsen")
 
 
 def test_a_zone_average_that_falls_short_says_how_far_it_came():
