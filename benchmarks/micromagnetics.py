@@ -29,7 +29,7 @@ def rpa_Tc(model: sl.Model) -> float:
 
 
 def table(model: sl.Model) -> np.ndarray:
-    return sl.micromagnetics(model, TEMPERATURES).m
+    return sl.micromagnetics(model, TEMPERATURES, "cgf").m
 
 
 def simulated_Tc(model: sl.Model, sweeps: int) -> tuple[float, float]:

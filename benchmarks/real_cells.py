@@ -30,7 +30,9 @@ seconds = time.process_time() - start
 peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
 print(json.dumps([seconds, peak, np.ravel(result).tolist()]))
 """
-TABLE = "table = sl.micromagnetics(model); result = [*table.m, *(table.A / table.A[0])]"
+TABLE = (
+    "table = sl.micromagnetics(model, method='cgf'); result = [*table.m, *(table.A / table.A[0])]"
+)
 COMMAND = f"""
 with contextlib.redirect_stdout(io.StringIO()) as out:
     main([{str(WEAK_LINK)!r}])
@@ -38,7 +40,7 @@ rows = re.findall(r"[gf][ft] .* ([0-9.]+)$", out.getvalue(), re.M)
 result = np.array(rows[:7], dtype=float) / 1000
 """
 FILM = "model = sl.film(sl.ferromagnet('sc', 1.0, 0.05, 1.5), 20)"
-CURVE = "result = sl.solve(model, np.linspace(0.1, 9, 50), 0, 'qgf').m"
+CURVE = "result = sl.solve(model, np.linspace(0.1, 9, 50), 0, 'qgf', 'callen').m"
 
 
 def timed(library: Path, setup: str, work: str) -> tuple[float, float, np.ndarray]:

@@ -61,7 +61,9 @@ def plain_curve(kT: np.ndarray) -> np.ndarray:
 
 
 def rows() -> Iterator[Row]:
-    kT = np.linspace(0.005, 0.995, 200) * sl.curie_temperature(sl.ferromagnet("bcc", J=J, K=K, S=S))
+    kT = np.linspace(0.005, 0.995, 200) * sl.curie_temperature(
+        sl.ferromagnet("bcc", J=J, K=K, S=S), "qgf", "callen"
+    )
     exact = iterate(kT, *exact_density(), 1e-13)
 
     theirs, plain = cold(plain_curve, kT)

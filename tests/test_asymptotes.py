@@ -55,14 +55,18 @@ def test_box_sums_leave_out_the_uniform_mode():
 def test_bloch_coefficient_is_the_textbook_one(lattice, per_cube):
     J, S, kT = 1.3, 1.5, 0.2
     expected = zeta(1.5) / (per_cube * S) * (kT / (4 * np.pi * J * S)) ** 1.5
-    assert 1 - asymptotes.low_temperature(magnet(lattice), kT) == pytest.approx(expected, rel=1e-11)
+    assert 1 - asymptotes.low_temperature(
+        magnet(lattice), kT, method="qgf", decoupling="callen"
+    ) == pytest.approx(expected, rel=1e-11)
 
 
 @pytest.mark.parametrize("x", [1e-3, 0.5, 0.999, 1.001, 6.0])
 def test_gap_cuts_bloch_law_as_the_bose_integral_does(x):
     model, kT = magnet(moment=3.0), 0.9
     integral = quad(lambda k: k**2 / np.expm1(k**2 + x), 0, 12, epsabs=0, epsrel=1e-12)[0]
-    with_gap, without = (1 - asymptotes.low_temperature(model, kT, h) for h in (x * kT, 0))
+    with_gap, without = (
+        1 - asymptotes.low_temperature(model, kT, h, "qgf", "callen") for h in (x * kT, 0)
+    )
     expected = integral / (np.sqrt(np.pi) / 4 * zeta(1.5))
     assert with_gap / without == pytest.approx(expected, rel=1e-9)  # 1 - m loses five digits
 
@@ -82,6 +86,7 @@ def test_gap_cuts_bloch_law_as_the_bose_integral_does(x):
 def test_bloch_law_misses_the_solver_at_relative_order_t(model, h, anisotropy):
     def miss(scale):  # the gap shrinks with T, so that the same magnons count
         arguments = model.replace(K=scale * model.K), 0.01 * scale, scale * np.array(h)
+        arguments += "qgf", "callen"
         law = asymptotes.low_temperature(*arguments, anisotropy=anisotropy)
         return (1 - sl.solve(*arguments, anisotropy=anisotropy).m) / (1 - law) - 1
 
@@ -140,19 +145,21 @@ def test_mean_field_amplitudes_are_the_textbook_ones():
 def test_several_shells_have_closed_forms_where_q_stays_one():
     model = magnet("fcc", J=(1.3, 0.3), K=0.1)
     for decoupling in ("rpa", "copeland-gersch"):
-        expected = sl.curie_temperature(model, decoupling=decoupling)
-        kTc = asymptotes.curie_temperature(model, decoupling=decoupling)
+        expected = sl.curie_temperature(model, "qgf", decoupling=decoupling)
+        kTc = asymptotes.curie_temperature(model, "qgf", decoupling=decoupling)
         assert kTc == pytest.approx(expected, rel=ZONE)
     kT = kTc * (1 - 1e-5)
-    m = asymptotes.near_curie(model, kT, decoupling="rpa")
-    assert m == pytest.approx(sl.solve(model, kT, decoupling="rpa").m, rel=1e-4)  # order 1 - T/Tc
+    m = asymptotes.near_curie(model, kT, "qgf", decoupling="rpa")
+    assert m == pytest.approx(
+        sl.solve(model, kT, method="qgf", decoupling="rpa").m, rel=1e-4
+    )  # order 1 - T/Tc
 
 
 @pytest.mark.parametrize("method", ["qgf", "cgf", "qmft"])
 def test_ends_of_the_range_and_shapes(method):
     model = magnet(K=0.1)
-    assert asymptotes.low_temperature(model, 0, method=method) == 1.0
-    assert asymptotes.near_curie(model, 1e3, method) == 0.0
+    assert asymptotes.low_temperature(model, 0, method=method, decoupling="callen") == 1.0
+    assert asymptotes.near_curie(model, 1e3, method, "callen") == 0.0
     for function in (asymptotes.low_temperature, asymptotes.near_curie):
         assert type(function(model, 1.0, method=method)) is float
         assert function(model, np.ones((2, 3)), method=method).shape == (2, 3)
@@ -166,14 +173,23 @@ def test_ends_of_the_range_and_shapes(method):
         (lambda: asymptotes.watson(magnet().replace(S=[1, 2])), "2 sites per primitive cell"),
         (lambda: asymptotes.watson(magnet("sc", J=0.0)), "no bonds"),
         (lambda: asymptotes.lattice_green(magnet(), [0.5, 1.2]), "Lambda = 1.2"),
-        (lambda: asymptotes.curie_temperature(square_lattice()), "dimension 2"),
-        (lambda: asymptotes.curie_temperature(magnet(K=-0.1)), "easy plane"),
-        (lambda: asymptotes.curie_temperature(magnet(S=1.2)), "multiple of 1/2"),
-        (lambda: asymptotes.curie_temperature(magnet(J=(1, 0.2))), "2 kinds of bond"),
+        (lambda: asymptotes.curie_temperature(square_lattice(), "qgf", "callen"), "dimension 2"),
+        (lambda: asymptotes.curie_temperature(magnet(K=-0.1), "qgf", "callen"), "easy plane"),
+        (lambda: asymptotes.curie_temperature(magnet(S=1.2), "qgf", "callen"), "multiple of 1/2"),
+        (
+            lambda: asymptotes.curie_temperature(magnet(J=(1, 0.2)), "qgf", "callen"),
+            "2 kinds of bond",
+        ),
         (lambda: asymptotes.curie_temperature(magnet(), "cgf", lambda m: -20 * m), "makes Q"),
         (lambda: asymptotes.low_temperature(magnet(J=(1, 0.2)), 1, 0, "cgf"), "2 kinds of bond"),
-        (lambda: asymptotes.low_temperature(magnet(K=0.1), 1, (1, 0, 0)), "along the easy axis"),
-        (lambda: asymptotes.low_temperature(magnet(), -1), "kT = -1"),
+        (
+            lambda: asymptotes.low_temperature(magnet(K=0.1), 1, (1, 0, 0), "qgf", "callen"),
+            "along the easy axis",
+        ),
+        (
+            lambda: asymptotes.low_temperature(magnet(), -1, method="qgf", decoupling="callen"),
+            "kT = -1",
+        ),
         (lambda: asymptotes.near_curie(magnet("sc", S=0.5), 1, "qgf", "swendsen"), "bends back"),
         (lambda: asymptotes.near_curie(magnet(), 1, "cgf", lambda m: m * m), "square root"),
     ],

@@ -10,7 +10,7 @@ from spinlib import plot
 def test_bands_draws_every_branch_at_every_temperature():
     J, S = 1.3, np.array([0.5, 2.5])
     model = sl.crystal(np.eye(3), [[0, 0, 0], [0.5, 0.5, 0.5]], J=J, S=S)
-    path = sl.solve(model, [0.0, 1.0], method="qgf").bands()
+    path = sl.solve(model, [0.0, 1.0], method="qgf", decoupling="callen").bands()
     ax = Figure().subplots()
     plot.bands(ax, path, label="two sites")
 

@@ -87,7 +87,7 @@ def test_a_window_too_narrow_to_show_Tc_is_widened(monkeypatch):
 
 
 def test_cold_end_is_the_theory_of_free_spin_waves():
-    table, theory = weak().at(0), sl.micromagnetics(magnet(K=1e-4, moment=2.4), 0)
+    table, theory = weak().at(0), sl.micromagnetics(magnet(K=1e-4, moment=2.4), 0, "cgf")
     for name in "m", "Ms", "A", "K", "wall_width", "chi_perpendicular":
         assert getattr(table, name) == pytest.approx(getattr(theory, name), rel=1e-7, abs=0)
     kT, W = 0.02, WATSON["bcc"]
@@ -200,7 +200,7 @@ def test_tensor_A_has_the_slopes_of_free_spin_waves_and_follows_a_rotation():
     model = sl.Model(cell, [(0, 0, 0), (0.4, 0, 0)], bonds, [14, 4, 5, 9, 4, 8], S=[1.5, 1.0])
     table = sl.micromagnetics(model, **QUICK)
     T = np.array([0, 0.1 * table.Tc])
-    exact, theory = table.at(T), sl.micromagnetics(model, T)
+    exact, theory = table.at(T), sl.micromagnetics(model, T, "cgf")
     lost, expected = (turn @ -np.diff(x.A_tensor, axis=0)[0] @ turn.T for x in (exact, theory))
     assert np.abs(exact.A_tensor[0] - theory.A_tensor[0]).max() < 1e-7 * theory.A[0]
     assert np.abs(lost - expected).max() < 0.1 * np.diag(expected).min()
@@ -226,7 +226,7 @@ def test_alloy_of_like_atoms_is_the_crystal():
 def test_vacancies_soften_a_magnet_as_they_do_a_network_of_resistors():
     """Watson and Leath's conductance of sc sites is 1 - 2.52 x + 1.52 x^2 for x vacant."""
     table = sl.micromagnetics(sl.alloy("sc", {"A": 0.9}, J=J, S=S, a=A0), 0, **QUICK)
-    assert pytest.approx(0.763, abs=0.01) == table.A / sl.micromagnetics(magnet("sc"), 0).A
+    assert pytest.approx(0.763, abs=0.01) == table.A / sl.micromagnetics(magnet("sc"), 0, "cgf").A
 
 
 def stiffer_when_warm(kT):
@@ -270,7 +270,7 @@ def test_errors_are_the_last_columns_of_the_file_and_of_a_frame():
     file = io.StringIO()
     weak().to_csv(file)
     header, *rows = csv.reader(io.StringIO(file.getvalue()))
-    assert header[:8] == list(pd.DataFrame(sl.micromagnetics(magnet(K=0.1), 0)))
+    assert header[:8] == list(pd.DataFrame(sl.micromagnetics(magnet(K=0.1), 0, "cgf")))
     assert header[8:11] == ["m_error", "Ms_error (A/m)", "A_error (J/m)"] and len(header) == 15
     assert float(rows[5][10]) == pytest.approx(weak().A_error[5], rel=1e-7, abs=0)
     assert list(pd.DataFrame(weak())) == header and "nan" not in file.getvalue()

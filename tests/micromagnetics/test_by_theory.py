@@ -36,7 +36,7 @@ def rows_of(path):
 
 @pytest.mark.parametrize("method", METHODS)
 def test_ground_state_has_the_textbook_values(method):
-    table = sl.micromagnetics(bcc(), 0, method)
+    table = sl.micromagnetics(bcc(), 0, method, "callen")
     Ms, A = MOMENT * MU_B / VOLUME, J * MEV * S**2 / (A0 * ANGSTROM)
     anisotropy = K * MEV * S * (S - 0.5 if method == "qgf" else S) / VOLUME
     assert [table.Ms, table.A, table.K] == close([Ms, A, anisotropy])
@@ -48,11 +48,11 @@ def test_ground_state_has_the_textbook_values(method):
 @pytest.mark.parametrize("method", ["cgf", "qgf"])
 def test_A_is_the_spin_wave_stiffness_times_the_density_of_angular_momentum(method):
     model = unequal_pair(moment=[2.1, 2.9])
-    T = 0.7 * sl.curie_temperature(model, method, accuracy=1e-4) / sl.units.kelvin
-    state = sl.solve(model, T * sl.units.kelvin, 0, method, accuracy=1e-4)
+    T = 0.7 * sl.curie_temperature(model, method, "callen", accuracy=1e-4) / sl.units.kelvin
+    state = sl.solve(model, T * sl.units.kelvin, 0, method, "callen", accuracy=1e-4)
     spin = state.site_m @ (model.S if method == "qgf" else model.moment / 2)
     expected = state.stiffness * MEV * ANGSTROM**2 * spin / (2 * (2.9 * ANGSTROM) ** 3)
-    table = sl.micromagnetics(model, T, method)
+    table = sl.micromagnetics(model, T, method, "callen")
     assert close(expected) == table.A
     assert table.Ms == close(state.site_m @ model.moment * MU_B / (2.9 * ANGSTROM) ** 3)
 
@@ -79,7 +79,7 @@ def test_A_goes_as_m_squared_without_renormalised_bonds(method, decoupling):
 
 
 def test_classical_spins_follow_the_low_temperature_power_laws():
-    table = sl.micromagnetics(bcc(K=1e-7), [0, 1.0], accuracy=1e-7)
+    table = sl.micromagnetics(bcc(K=1e-7), [0, 1.0], "cgf", accuracy=1e-7)
     A, K, m = (np.log(values[1] / values[0]) for values in (table.A, table.K, table.m))
     # The next order in T is 1e-3 of these.
     assert [A / m, K / m] == close([1 + 1 / WATSON["bcc"], 3], rel=2e-3)
@@ -102,12 +102,14 @@ def test_longitudinal_susceptibility_is_the_slope_of_M_against_H():
         for b in (0, B)
     ]
     slope = 5.0 * MU_B / (2.9 * ANGSTROM) ** 3 * (m[1] - m[0]) / (B / mu_0)
-    assert sl.micromagnetics(model, T).chi_parallel == close(slope, rel=1e-3)  # a finite step
+    assert sl.micromagnetics(model, T, "cgf").chi_parallel == close(
+        slope, rel=1e-3
+    )  # a finite step
 
 
 def test_unequal_sites_and_ligands_turn_as_one_magnet():
     model = unequal_pair(K=[3e-5, 1e-5], moment=[2.1, 2.9]).replace(ligand_moment=-0.6)
-    table = sl.micromagnetics(model, [0, 40])
+    table = sl.micromagnetics(model, [0, 40], "cgf")
     volume = (2.9 * ANGSTROM) ** 3
     assert [table.Ms[0], table.K[0]] == close([4.4 * MU_B / volume, 7.75e-5 * MEV / volume])
     # The sites cant against each other by about K/J.
@@ -117,15 +119,15 @@ def test_unequal_sites_and_ligands_turn_as_one_magnet():
 def test_the_classical_table_depends_on_neither_S_nor_the_cell():
     model = sl.read(sample("two-sites"))
     others = sl.read(sample("two-sites"), S=[0.7, 3.1]), supercell(model, (1, 2, 1))
-    first = sl.micromagnetics(model, [600, 1900])
+    first = sl.micromagnetics(model, [600, 1900], "cgf")
     for other in others:
-        second = sl.micromagnetics(other, [600, 1900])
+        second = sl.micromagnetics(other, [600, 1900], "cgf")
         for name in ("Ms", "A", "K", "chi_parallel", "chi_perpendicular"):
             assert getattr(second, name) == close(getattr(first, name), rel=1e-3)
 
 
 def test_default_temperatures_are_round_and_pass_Tc():
-    table = sl.micromagnetics(bcc())
+    table = sl.micromagnetics(bcc(), method="cgf")
     assert 30 < len(table.T) < 75 and table.T[0] == 0 and set(np.diff(table.T)) == {20}
     hot = table.Tc < table.T
     assert hot.sum() > 5 and table.Ms[~hot].all()
@@ -135,15 +137,15 @@ def test_default_temperatures_are_round_and_pass_Tc():
 
 
 def test_results_have_the_shape_of_T():
-    table = sl.micromagnetics(bcc(), [[0, 100, 200], [300, 400, 2000]])
+    table = sl.micromagnetics(bcc(), [[0, 100, 200], [300, 400, 2000]], "cgf")
     assert table.wall_width.shape == (2, 3) and table.A_tensor.shape == (2, 3, 3, 3)
-    assert isinstance(sl.micromagnetics(bcc(), 300).wall_width, float)
-    hot = sl.micromagnetics(bcc(), 2000)
+    assert isinstance(sl.micromagnetics(bcc(), 300, "cgf").wall_width, float)
+    hot = sl.micromagnetics(bcc(), 2000, "cgf")
     assert hot.wall_width is np.ma.masked and "nan" not in str(hot) and "needed" not in str(hot)
 
 
 def test_without_K_the_table_says_that_K_is_needed(tmp_path):
-    table = sl.micromagnetics(bcc(K=0), [300, 2000])
+    table = sl.micromagnetics(bcc(K=0), [300, 2000], "cgf")
     assert "K is needed" in str(table)
     with pytest.warns(UserWarning, match="K is needed"):
         table.to_csv(tmp_path / "t.csv")
@@ -153,11 +155,11 @@ def test_without_K_the_table_says_that_K_is_needed(tmp_path):
 
 
 def test_csv_has_units_and_a_tensor_only_where_the_crystal_needs_one(tmp_path):
-    sl.micromagnetics(bcc(), [0, 300]).to_csv(tmp_path / "t.csv")
+    sl.micromagnetics(bcc(), [0, 300], "cgf").to_csv(tmp_path / "t.csv")
     assert (tmp_path / "t.csv").read_text().splitlines()[0] == (
         "T (K),m,Ms (A/m),A (J/m),K (J/m^3),chi_parallel (SI),chi_perpendicular (SI),wall_width (m)"
     )
-    sl.micromagnetics(sl.read(sample("layered")), 0).to_csv(tmp_path / "t.csv")
+    sl.micromagnetics(sl.read(sample("layered")), 0, "cgf").to_csv(tmp_path / "t.csv")
     (row,) = rows_of(tmp_path / "t.csv")
     along, across = 8e-21 / (2 * 3.7e-10), 2.5e-21 * 3.7e-10 / (2 * 2.7e-10**2)
     found = [float(row[f"A{part} (J/m)"]) for part in ("_xx", "_yy", "_zz", "_xy", "")]
@@ -167,7 +169,7 @@ def test_csv_has_units_and_a_tensor_only_where_the_crystal_needs_one(tmp_path):
 def test_pandas_reads_the_csv_as_it_is(tmp_path):
     pandas = pytest.importorskip("pandas")
     with pytest.warns(UserWarning):
-        sl.micromagnetics(bcc(K=0), [300.5, 2000]).to_csv(tmp_path / "t.csv")
+        sl.micromagnetics(bcc(K=0), [300.5, 2000], "cgf").to_csv(tmp_path / "t.csv")
     frame = pandas.read_csv(tmp_path / "t.csv")
     assert all(kind.kind in "if" for kind in frame.dtypes)
     assert np.array_equal(frame["wall_width (m)"], [np.inf, np.nan], equal_nan=True)
@@ -180,12 +182,12 @@ def test_a_failed_write_leaves_the_old_file(tmp_path, monkeypatch):
     (tmp_path / "t.csv").write_text("old")
     monkeypatch.setattr("os.fsync", fail)
     with pytest.raises(ValueError, match="No space left"):
-        sl.micromagnetics(bcc(), 300).to_csv(tmp_path / "t.csv")
+        sl.micromagnetics(bcc(), 300, "cgf").to_csv(tmp_path / "t.csv")
     assert [file.read_text() for file in tmp_path.iterdir()] == ["old"]
 
 
 def test_a_monolayer_fills_the_thickness_that_it_is_given():
-    table = sl.micromagnetics(read_quietly(sample("honeycomb")), 0, thickness=6.5)
+    table = sl.micromagnetics(read_quietly(sample("honeycomb")), 0, "cgf", thickness=6.5)
     volume = 7.0**2 * 3**0.5 / 2 * 6.5 * ANGSTROM**3
     # Per cell: 6 bonds of length a/sqrt(3) and 12 of length a, each with half its square along x.
     A = 2 * (6 * 2.3 / 3 + 12 * 0.4) * MEV * (7.0 * ANGSTROM) ** 2 / 2 / (4 * volume)
@@ -194,10 +196,10 @@ def test_a_monolayer_fills_the_thickness_that_it_is_given():
 
 
 def test_units_that_were_assumed_are_said():
-    assert "taken to be in meV" in str(sl.micromagnetics(bcc(), 0))
-    assert "taken to be in angstrom" in str(sl.micromagnetics(bcc(), 0))
-    assert not any("taken" in note for note in sl.micromagnetics(in_units(bcc()), 0).notes)
-    assert "S = 1.5" in str(sl.micromagnetics(bcc(), 0, "qgf"))
+    assert "taken to be in meV" in str(sl.micromagnetics(bcc(), 0, "cgf"))
+    assert "taken to be in angstrom" in str(sl.micromagnetics(bcc(), 0, "cgf"))
+    assert not any("taken" in note for note in sl.micromagnetics(in_units(bcc()), 0, "cgf").notes)
+    assert "S = 1.5" in str(sl.micromagnetics(bcc(), 0, "qgf", "callen"))
 
 
 @pytest.mark.parametrize(
@@ -218,7 +220,7 @@ def test_units_that_were_assumed_are_said():
 )
 def test_what_has_no_table_is_refused(model, options, cause):
     with pytest.raises(ValueError, match=cause):
-        sl.micromagnetics(model, **options)
+        sl.micromagnetics(model, **{"method": "cgf"} | options)
 
 
 @pytest.mark.parametrize("decoupling", ["rpa", "swendsen"])

@@ -20,7 +20,7 @@ T = np.array([0.0, 200.0, 400.0, 600.0, 2000.0])
 
 @pytest.fixture(scope="module")
 def table():
-    return sl.micromagnetics(MODEL, T)
+    return sl.micromagnetics(MODEL, T, "cgf")
 
 
 def written(write, **options):
@@ -106,10 +106,12 @@ def test_ubermag_takes_a_row_as_it_is(table):
 
 def test_a_stiffness_that_is_a_tensor_is_warned_of():
     bonds = [(0, 0, *step) for step in np.eye(3, dtype=int)]
-    layered = sl.micromagnetics(sl.Model(3 * np.eye(3), [0, 0, 0], bonds, [9, 9, 3], K=0.1), 0)
+    layered = sl.micromagnetics(
+        sl.Model(3 * np.eye(3), [0, 0, 0], bonds, [9, 9, 3], K=0.1), 0, "cgf"
+    )
     with pytest.warns(UserWarning, match="factor of up to 3,"):
         assert "factor of up to 3," in written(layered.to_oommf)
-    sheet = sl.micromagnetics(sl.ferromagnet("square", 9.0, a=3, K=0.1), 0, thickness=3)
+    sheet = sl.micromagnetics(sl.ferromagnet("square", 9.0, a=3, K=0.1), 0, "cgf", thickness=3)
     assert "factor" not in written(sheet.to_mumax3)
 
 
@@ -127,6 +129,7 @@ def test_a_given_Tc_is_that_of_the_model_with_the_noted_factor(method, lattice, 
     options = {
         "T": [0, 300, 600],
         "method": method,
+        "decoupling": "callen",
         "thickness": 3 if lattice == "square" else None,
     }
     table = sl.micromagnetics(model, **options, Tc=500)

@@ -38,7 +38,8 @@ def test_other_conventions_give_the_same_energies():
 def test_ase_atoms_give_the_same_magnet():
     model = sl.from_ase(bulk("Fe", "bcc", a=2.87), [1.3, 0.4], S=1.5, moment=3.0)
     ours, theirs = (
-        sl.solve(m, 5.0) for m in (sl.ferromagnet("bcc", [1.3, 0.4], 0, 1.5, 2.87), model)
+        sl.solve(m, 5.0, method="qgf", decoupling="callen")
+        for m in (sl.ferromagnet("bcc", [1.3, 0.4], 0, 1.5, 2.87), model)
     )
     assert (theirs.m, theirs.stiffness) == pytest.approx((ours.m, ours.stiffness))
 

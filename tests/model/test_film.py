@@ -18,27 +18,35 @@ IN_PLANE = 2 * S * (2 - np.cos(k[0] * a) - np.cos(k[1] * a))  # per unit of J
 @pytest.mark.parametrize("layers", [1, 2, 7])
 def test_free_faces_carry_standing_cosine_waves(layers):
     across = 2 * J * S * (1 - np.cos(np.pi * np.arange(layers) / layers))
-    branches = sl.solve(sl.film(BULK, layers), 0.0, h=0.11).branches(k)
+    branches = sl.solve(
+        sl.film(BULK, layers), 0.0, h=0.11, method="qgf", decoupling="callen"
+    ).branches(k)
     assert branches == pytest.approx(0.11 + GAP + J * IN_PLANE + across, rel=1e-10)
 
 
 def test_bcc_planes_are_joined_by_four_bonds():
     film = sl.film(sl.ferromagnet("bcc", J=J, K=K, S=S, a=a), 5)
     across = 8 * J * S * (1 - np.cos(np.pi * np.arange(5) / 5))
-    assert sl.solve(film, 0.0).branches([0, 0, 0]) == pytest.approx(GAP + across, rel=1e-10)
+    assert sl.solve(film, 0.0, method="qgf", decoupling="callen").branches(
+        [0, 0, 0]
+    ) == pytest.approx(GAP + across, rel=1e-10)
 
 
 def test_surface_anisotropy_worth_one_bond_pins_the_waves_into_sines():
     film = sl.film(BULK, 6, surface_K=K + J * S / (2 * S - 1))
     across = 2 * J * S * (1 - np.cos(np.pi * np.arange(1, 7) / 7))
-    assert sl.solve(film, 0.0).branches(k) == pytest.approx(GAP + J * IN_PLANE + across, rel=1e-10)
+    assert sl.solve(film, 0.0, method="qgf", decoupling="callen").branches(k) == pytest.approx(
+        GAP + J * IN_PLANE + across, rel=1e-10
+    )
 
 
 def test_weak_surface_exchange_binds_a_mode_to_each_face():
     surface_J = 0.2
     d = (surface_J - J) * IN_PLANE / (J * S)
     bound = GAP + J * IN_PLANE - J * S * d**2 / (1 - d)
-    branches = sl.solve(sl.film(BULK, 30, surface_J=surface_J), 0.0).branches(k)
+    branches = sl.solve(
+        sl.film(BULK, 30, surface_J=surface_J), 0.0, method="qgf", decoupling="callen"
+    ).branches(k)
     # The faces feel each other as (1 - d)^-30, which is 4e-8.
     assert branches[:2] == pytest.approx([bound, bound], abs=1e-6)
     assert branches[2] > GAP + J * IN_PLANE
@@ -70,7 +78,7 @@ def test_one_layer_has_the_magnetization_of_the_square_lattice():
 
     m = residuals(fsolve(lambda x: residuals(x)[0], [0.2, 1.1], xtol=1e-11))[1]
     assert 0.5 < m < 0.9
-    assert sl.solve(sl.film(BULK, 1), kT, h).m == pytest.approx(m, abs=1e-8)
+    assert sl.solve(sl.film(BULK, 1), kT, h, "qgf", "callen").m == pytest.approx(m, abs=1e-8)
 
 
 @pytest.mark.parametrize("anisotropy", [1e-6, 0.04, 0.5])
@@ -84,8 +92,10 @@ def test_one_layer_has_the_curie_temperature_of_the_square_lattice(anisotropy):
 
 @pytest.mark.parametrize("layers", [1, 6])
 def test_no_film_orders_without_a_gap(layers):
-    assert sl.curie_temperature(sl.film(BULK.replace(K=0), layers)) == 0
-    assert sl.curie_temperature(sl.film(BULK.replace(K=0), layers, surface_K=K)) > 0
+    assert sl.curie_temperature(sl.film(BULK.replace(K=0), layers), "qgf", "callen") == 0
+    assert (
+        sl.curie_temperature(sl.film(BULK.replace(K=0), layers, surface_K=K), "qgf", "callen") > 0
+    )
 
 
 def test_mean_field_curie_temperature_is_that_of_the_lowest_sine():
@@ -97,9 +107,11 @@ def test_mean_field_curie_temperature_is_that_of_the_lowest_sine():
 
 
 def test_the_middle_of_a_thick_film_is_bulk():
-    kT = 0.6 * sl.curie_temperature(BULK)
-    bulk = sl.solve(BULK, kT, h=0.2).m
-    profile = sl.solve(sl.film(BULK, 20), kT, h=0.2, accuracy=1e-7).site_m
+    kT = 0.6 * sl.curie_temperature(BULK, "qgf", "callen")
+    bulk = sl.solve(BULK, kT, h=0.2, method="qgf", decoupling="callen").m
+    profile = sl.solve(
+        sl.film(BULK, 20), kT, h=0.2, method="qgf", decoupling="callen", accuracy=1e-7
+    ).site_m
     # A face is felt as exp(-2 depth/xi)/depth, and xi is two layers here.
     assert profile[10] == pytest.approx(bulk, abs=1e-5)
     assert profile == pytest.approx(profile[::-1], abs=1e-10)
@@ -108,8 +120,11 @@ def test_the_middle_of_a_thick_film_is_bulk():
 
 
 def test_curie_temperature_rises_to_the_bulk_value():
-    bulk = sl.curie_temperature(BULK)
-    kTc = [sl.curie_temperature(sl.film(BULK, n), accuracy=1e-5) for n in (2, 4, 8, 16, 32)]
+    bulk = sl.curie_temperature(BULK, "qgf", "callen")
+    kTc = [
+        sl.curie_temperature(sl.film(BULK, n), "qgf", "callen", accuracy=1e-5)
+        for n in (2, 4, 8, 16, 32)
+    ]
     shift = 1 - np.array(kTc) / bulk
     assert (shift > 0).all()
     # Between 1/n for a thin film and 1/n^2 for one thicker than a domain wall.
@@ -119,7 +134,9 @@ def test_curie_temperature_rises_to_the_bulk_value():
 
 def test_strong_surface_exchange_or_anisotropy_lifts_the_surface_above_the_middle():
     for surface in ({"surface_J": 2 * J}, {"surface_K": 30 * K}):
-        profile = sl.solve(sl.film(BULK, 7, **surface), 2.0, accuracy=1e-5).site_m
+        profile = sl.solve(
+            sl.film(BULK, 7, **surface), 2.0, method="qgf", decoupling="callen", accuracy=1e-5
+        ).site_m
         assert profile[0] > profile[3] + 0.02
 
 
@@ -139,7 +156,7 @@ def test_layer_profile_follows_quantum_monte_carlo():
     film, kT, h = sl.film(BULK, 4, surface_J=0.5 * J), 1.2, 0.3
     run = sl.quantum_monte_carlo(film, kT, (8, 8, 1), h, sweeps=16_000, seed=1)
     assert run.site_m_error.max() < 0.001
-    assert sl.solve(film, kT, h).site_m == pytest.approx(run.site_m, abs=0.005)
+    assert sl.solve(film, kT, h, "qgf", "callen").site_m == pytest.approx(run.site_m, abs=0.005)
 
 
 def test_a_film_is_a_box_with_two_free_faces():

@@ -132,7 +132,7 @@ def test_a_ferrimagnetic_alloy_passes_through_compensation():
 
 def test_iron_at_zero_temperature():
     model = read_quietly(CORPUS / OLD_IRON)
-    table = sl.micromagnetics(model, 0)
+    table = sl.micromagnetics(model, 0, "cgf")
     assert table.Ms == pytest.approx(1.862e6, abs=500)  # half the last digit, here and below
     assert pytest.approx(25.9e-12, abs=0.05e-12) == table.A
     assert sl.solve(model, 0, method="cgf", accuracy=1e-3).stiffness == pytest.approx(322, abs=0.5)
@@ -155,12 +155,12 @@ def test_anisotropies_are_converted():
     assert pytest.approx([0.02 * mRy] * 2) == along_y.K and "(0, 1, 0)" in str(along_y)
     assert along_y.K_cubic == pytest.approx(-0.1 * 2.23**2 * 0.02 * mRy)
     cobalt = sl.read(CORPUS / "vampire/SimpleCubic_legacy/SimpleCubic.ucf")
-    assert pytest.approx(1e-24 / 3.54e-10**3) == sl.micromagnetics(cobalt, 0).K
+    assert pytest.approx(1e-24 / 3.54e-10**3) == sl.micromagnetics(cobalt, 0, "cgf").K
 
 
 def test_Ms_and_A_ask_for_a_missing_length_scale():
     with pytest.raises(ValueError, match="give length_scale"):
-        sl.micromagnetics(sl.read(CORPUS / SIMULATED / "inpsd.dat"))
+        sl.micromagnetics(sl.read(CORPUS / SIMULATED / "inpsd.dat"), method="cgf")
     feco = sl.read(CORPUS / "uppasd/FeCo_B2_sym0_map2/inpsd.dat")  # alat is on its last line
     assert feco.cell == pytest.approx(2.87 * np.eye(3))
 
@@ -187,4 +187,6 @@ def test_saturation_is_that_of_the_mammos_simulation():
     folder = CORPUS / "uppasd/Co2Fe2H4_mammos"
     T, M = np.loadtxt(folder / "M.csv", delimiter=",", skiprows=1, max_rows=10).T
     # Up to a fifth of Tc, their finite box and the theory's own error are both below 0.5%.
-    assert sl.micromagnetics(sl.read(folder / "inpsd.dat"), T).Ms == pytest.approx(M, rel=5e-3)
+    assert sl.micromagnetics(sl.read(folder / "inpsd.dat"), T, "cgf").Ms == pytest.approx(
+        M, rel=5e-3
+    )

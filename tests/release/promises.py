@@ -94,8 +94,8 @@ def results():
         warnings.simplefilter("ignore")
         dynamics = sl.llg(pair, 2.0, **BOX, steps=400, **WAVES)
         return {
-            "table": sl.micromagnetics(iron, [300.0]),
-            "table of a layered magnet": sl.micromagnetics(layered, [10.0]),
+            "table": sl.micromagnetics(iron, [300.0], "cgf"),
+            "table of a layered magnet": sl.micromagnetics(layered, [10.0], "cgf"),
             "monte_carlo": sl.monte_carlo(pair, [2.0], **BOX, sweeps=50),
             "llg": dynamics,
             "trajectory": dynamics.trajectory,

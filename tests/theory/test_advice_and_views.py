@@ -73,14 +73,14 @@ def test_a_sweep_of_fields_is_its_single_fields():
     ],
 )
 def test_energies_at_the_corners_of_the_zone(lattice, corners):
-    bands = sl.solve(sl.ferromagnet(lattice, 1.3, S=1.5, a=2.9), 0, 0, "qgf").bands()
+    bands = sl.solve(sl.ferromagnet(lattice, 1.3, S=1.5, a=2.9), 0, 0, "qgf", "callen").bands()
     lowest = np.interp(bands.ticks, bands.distance, bands.energies[:, 0]) / (1.3 * 1.5)
     found = dict(zip(bands.labels, lowest, strict=True))
     assert {name: found[name] for name in corners} == pytest.approx(corners)
 
 
 def test_the_density_of_states_has_the_moments_of_the_band():
-    E, density = sl.solve(BCC, 0, 0, "qgf").density_of_states(200)
+    E, density = sl.solve(BCC, 0, 0, "qgf", "callen").density_of_states(200)
     x, weights = E / (8 * 1.3 * 1.5), density * (E[1] - E[0])
     assert [weights.sum(), weights @ x, weights @ x**2] == pytest.approx([1, 1, 9 / 8], rel=1e-3)
 
@@ -88,10 +88,10 @@ def test_the_density_of_states_has_the_moments_of_the_band():
 @pytest.mark.parametrize("method", ["cgf", pytest.param("qgf", marks=pytest.mark.slow)])
 def test_an_interpolated_curve_is_the_solved_one(monkeypatch, method):
     model = lopsided().replace(K=0.02)
-    kT = sl.curie_temperature(model, method) * np.linspace(0, 1.3, 25)
+    kT = sl.curie_temperature(model, method, "callen") * np.linspace(0, 1.3, 25)
     monkeypatch.setattr(problem, "_COSTLY", 0)
-    quick = sl.solve(model, kT, 0, method, accuracy=1e-4)
+    quick = sl.solve(model, kT, 0, method, "callen", accuracy=1e-4)
     monkeypatch.setattr(problem, "_COSTLY", np.inf)
-    slow = sl.solve(model, kT[::3], 0, method, accuracy=1e-4)
+    slow = sl.solve(model, kT[::3], 0, method, "callen", accuracy=1e-4)
     assert quick.site_m[::3] == pytest.approx(slow.site_m, abs=1e-4)
     assert quick.susceptibility[::3] == pytest.approx(slow.susceptibility, rel=3e-3)

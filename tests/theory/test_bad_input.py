@@ -40,7 +40,7 @@ TWO_MAGNETS = sl.ferromagnet("bcc", [0, 1]).replace(S=[1, 2])
 )
 def test_solve_names_what_is_wrong(arguments, message):
     with pytest.raises(ValueError, match=message):
-        sl.solve(**{"model": BCC, "kT": 1.0} | arguments)
+        sl.solve(**{"model": BCC, "kT": 1.0, "method": "qgf", "decoupling": "callen"} | arguments)
 
 
 def test_the_bound_of_a_spiral_checks_its_arguments_too():

@@ -13,7 +13,7 @@ import spinlib as sl
 def test_sites_that_barely_differ_give_the_closed_form_of_one(method, h):
     one = sl.ferromagnet("bcc", 1.3, 0.2, 1.5)
     two = one.replace(K=[0.2 - 1e-8, 0.2 + 1e-8])
-    ours, theirs = (sl.solve(model, [0, 4.0, 14.0], h, method) for model in (two, one))
+    ours, theirs = (sl.solve(model, [0, 4.0, 14.0], h, method, "callen") for model in (two, one))
     for name in "m", "theta", "gap", "Q":
         assert getattr(ours, name) == pytest.approx(getattr(theirs, name), abs=2e-5), name
     for name in "susceptibility", "transverse_susceptibility":
@@ -75,4 +75,4 @@ def test_an_antiferromagnet_flops_out_of_the_plane_of_the_field_and_its_hard_axi
     model, h = sl.ferromagnet("sc", -J, S=S).replace(K_tensor=np.diag(K)), np.array([2.0, 0, 0.5])
     # The staggered moment lies along y, and each part of the field cants the spins by itself.
     expected = np.linalg.norm(h / (12 * J - 2 * K)) / S
-    assert sl.solve(model, 0, h, method, accuracy=1e-3).m == pytest.approx(expected)
+    assert sl.solve(model, 0, h, method, "callen", accuracy=1e-3).m == pytest.approx(expected)

@@ -69,13 +69,15 @@ def test_type_two_order_on_fcc_has_four_soft_points():
 def test_gapless_modes_stay_gapless(method):
     assert sl.solve(ferri(K=0), [0, 1.0, 2.0], 0, method, "callen").gap.max() < 1e-9
     plane = sl.solve(
-        lopsided().replace(K=-0.1, J_tensor=-0.03 * np.diag([0, 0, 1])), 1.0, 0, method
+        lopsided().replace(K=-0.1, J_tensor=-0.03 * np.diag([0, 0, 1])), 1.0, 0, method, "callen"
     )
     assert plane.gap < 1e-6 and plane.theta == pytest.approx(np.pi / 2)
 
 
 def test_gap_at_zero_temperature():
-    eq = sl.solve(sl.ferromagnet("bcc", [1.3, 0.2], 0.07, 1.5, P=[0.03, -0.01]), 0, 0, "qgf")
+    eq = sl.solve(
+        sl.ferromagnet("bcc", [1.3, 0.2], 0.07, 1.5, P=[0.03, -0.01]), 0, 0, "qgf", "callen"
+    )
     assert eq.gap == pytest.approx(2 * 0.07 + 1.5 * (8 * 0.03 - 6 * 0.01))
 
 
@@ -86,7 +88,10 @@ def test_a_rigid_rotation_changes_nothing(h):
     turned = model.replace(
         J_tensor=R @ model.J_tensor @ R.T, K=0, K_tensor=0.07 * np.outer(R[:, 2], R[:, 2])
     )
-    ours, theirs = sl.solve(model, 3.0, h, "qgf"), sl.solve(turned, 3.0, R @ h, "qgf")
+    ours, theirs = (
+        sl.solve(model, 3.0, h, "qgf", "callen"),
+        sl.solve(turned, 3.0, R @ h, "qgf", "callen"),
+    )
     assert (theirs.m, theirs.gap) == pytest.approx((ours.m, ours.gap), rel=1e-8)
 
 
@@ -97,11 +102,13 @@ def test_dmi_along_the_axis_is_a_twist_of_the_frame(method):
     step = plain.bonds[:, 2]
     turns = Rotation.from_rotvec(np.outer(-angle * step, [0, 0, 1])).as_matrix()
     twisted = plain.replace(J_tensor=plain.J_tensor + 1.3 * (turns - np.eye(3)))
-    ours, theirs = (sl.solve(m, 4.0, 0, method, cells=(12, 4, 4)) for m in (twisted, plain))
+    ours, theirs = (
+        sl.solve(m, 4.0, 0, method, "callen", cells=(12, 4, 4)) for m in (twisted, plain)
+    )
     assert ours.m == pytest.approx(theirs.m, abs=1e-8)
     assert ours.dispersion((angle, 0, 0)) == pytest.approx(theirs.gap, rel=1e-7)
-    lattice = sl.curie_temperature(twisted, method, accuracy=1e-5)
-    assert lattice == pytest.approx(sl.curie_temperature(plain, method), rel=5e-5)
+    lattice = sl.curie_temperature(twisted, method, "callen", accuracy=1e-5)
+    assert lattice == pytest.approx(sl.curie_temperature(plain, method, "callen"), rel=5e-5)
 
 
 def test_terms_that_are_left_out_are_named_with_their_size():
@@ -139,7 +146,7 @@ def test_an_isotropic_antiferromagnet_has_finite_susceptibilities():
 
 
 def test_stiffness_of_a_ferrimagnet_is_the_curvature_of_its_lowest_branch():
-    eq, k = sl.solve(ferri(), 1.0, 0, "qgf"), 1e-3
+    eq, k = sl.solve(ferri(), 1.0, 0, "qgf", "callen"), 1e-3
     assert eq.stiffness == pytest.approx((eq.dispersion((k, 0, 0)) - eq.gap) / k**2, rel=1e-4)
 
 

@@ -32,7 +32,7 @@ def test_ground_state_has_the_exact_one_magnon_spectrum(spin, decoupling):
     ("method", "anisotropy"), [("cgf", "anderson-callen"), ("qgf", "undecoupled")]
 )
 def test_gap_is_2KS_for_classical_or_undecoupled_spins(method, anisotropy):
-    eq = sl.solve(BCC.replace(K=0.21), 0, method=method, anisotropy=anisotropy)
+    eq = sl.solve(BCC.replace(K=0.21), 0, method=method, decoupling="callen", anisotropy=anisotropy)
     assert eq.gap == pytest.approx(2 * 0.21 * S)
 
 
@@ -73,14 +73,16 @@ def test_huge_spin_is_classical():
     big = 1e4
     model = sl.ferromagnet("bcc", J / big**2, K=0.1 / big**2, S=big)
     kT = np.array([0.01, 1.0, 2.5, 9.0])
-    quantum, classical = (sl.solve(model, kT, 0.02 / big, method).m for method in ("qgf", "cgf"))
+    quantum, classical = (
+        sl.solve(model, kT, 0.02 / big, method, "callen").m for method in ("qgf", "cgf")
+    )
     assert quantum == pytest.approx(classical, abs=10 / big)
 
 
 @pytest.mark.parametrize("method", METHODS)
 def test_curie_law_far_above_the_transition(method):
     kT, square = 1e8, S * (S + (method in ("qgf", "qmft")))
-    eq = sl.solve(BCC, kT, method=method)
+    eq = sl.solve(BCC, kT, method=method, decoupling="callen")
     assert (eq.m, eq.gap, eq.stiffness) == (0, 0, 0)
     assert eq.susceptibility == pytest.approx(square / (3 * S * kT), rel=1e-5)
     assert eq.transverse_susceptibility == pytest.approx(eq.susceptibility)
@@ -92,9 +94,9 @@ def test_curie_law_far_above_the_transition(method):
 @pytest.mark.parametrize(("K", "h"), [(0.0, 0.07), (0.1, 0.0), (0.1, 0.3)])
 def test_susceptibilities_are_the_response_to_a_small_field(method, K, h):
     model = BCC.replace(K=K)
-    kT, step = sl.curie_temperature(model, method) * np.array([0.3, 0.95, 1.3]), 1e-6
+    kT, step = sl.curie_temperature(model, method, "callen") * np.array([0.3, 0.95, 1.3]), 1e-6
     eq, along, across = (
-        sl.solve(model, kT, field, method) for field in (h, h + step, (step, 0, h))
+        sl.solve(model, kT, field, method, "callen") for field in (h, h + step, (step, 0, h))
     )
     assert eq.susceptibility == pytest.approx((along.m - eq.m) / step, rel=1e-3)
     response = across.m * np.sin(across.theta) / step
@@ -105,14 +107,14 @@ def test_susceptibilities_are_the_response_to_a_small_field(method, K, h):
 @pytest.mark.parametrize("method", ["qgf", "cgf"])
 def test_susceptibility_grows_as_the_inverse_root_of_a_tiny_K_at_coarse_accuracy(method):
     weak, weaker = (
-        sl.solve(BCC.replace(K=K), 10.0, 0, method, accuracy=1e-4).susceptibility
+        sl.solve(BCC.replace(K=K), 10.0, 0, method, "callen", accuracy=1e-4).susceptibility
         for K in (1e-6, 1e-12)
     )
     assert weaker / weak == pytest.approx(1e3, rel=3e-3)
 
 
 def test_goldstone_mode_makes_both_susceptibilities_infinite():
-    eq = sl.solve(BCC, 10.0)
+    eq = sl.solve(BCC, 10.0, method="qgf", decoupling="callen")
     assert (eq.gap, eq.susceptibility, eq.transverse_susceptibility) == (0, np.inf, np.inf)
 
 
@@ -138,33 +140,33 @@ def test_first_order_stiffness_is_exact_when_a_of_1_is_1():
 
 def test_own_decoupling_equals_the_named_one():
     kT = [5.0, 20.0]
-    own = sl.solve(BCC, kT, decoupling=lambda m: m**3).m
-    assert own == pytest.approx(sl.solve(BCC, kT, decoupling="Copeland-Gersch").m)
+    own = sl.solve(BCC, kT, method="qgf", decoupling=lambda m: m**3).m
+    assert own == pytest.approx(sl.solve(BCC, kT, method="qgf", decoupling="Copeland-Gersch").m)
 
 
 def test_swendsens_ordered_branch_outlives_its_curie_temperature_for_spin_half():
     model = sl.ferromagnet("sc", J, S=0.5)
-    kTc = sl.curie_temperature(model, decoupling="swendsen")
-    m = sl.solve(model, kTc * np.array([1, 1.002, 1.005]), decoupling="swendsen").m
+    kTc = sl.curie_temperature(model, "qgf", decoupling="swendsen")
+    m = sl.solve(model, kTc * np.array([1, 1.002, 1.005]), method="qgf", decoupling="swendsen").m
     assert m[0] > m[1] > 0.1
     assert m[2] == 0
 
 
 def test_energies_in_joule_give_the_same_magnet():
     unit, kT = 1.44e-21, np.array([0, 9.0, 40.0])
-    plain = sl.solve(BCC.replace(K=0.01), kT, (0.02, 0, 0.01))
+    plain = sl.solve(BCC.replace(K=0.01), kT, (0.02, 0, 0.01), "qgf", "callen")
     small = sl.ferromagnet("bcc", J * unit, 0.01 * unit, S, 2.87e-10)
-    eq = sl.solve(small, kT * unit, (0.02 * unit, 0, 0.01 * unit))
+    eq = sl.solve(small, kT * unit, (0.02 * unit, 0, 0.01 * unit), "qgf", "callen")
     assert eq.m == pytest.approx(plain.m)
     assert eq.gap / unit == pytest.approx(plain.gap)
 
 
 def test_results_take_the_shape_of_kT_and_survive_pickling():
     kT = np.array([[9.0, 0, 40], [9, 3, 1]])
-    eq = pickle.loads(pickle.dumps(sl.solve(BCC, kT)))
+    eq = pickle.loads(pickle.dumps(sl.solve(BCC, kT, method="qgf", decoupling="callen")))
     assert eq.dispersion(np.zeros((4, 5, 3))).shape == (2, 3, 4, 5)
     assert eq.site_m.shape == (2, 3, 2)
-    single = sl.solve(BCC, 3)
+    single = sl.solve(BCC, 3, method="qgf", decoupling="callen")
     assert isinstance(single.m, float)
     assert eq.m[1, 1] == pytest.approx(single.m)
     assert f"{single.m:.5g}" in repr(eq)

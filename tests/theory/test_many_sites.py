@@ -13,7 +13,8 @@ def test_primitive_cell_cubic_cell_and_supercell_give_one_answer():
     cubic = sl.ferromagnet("bcc", **constants)
     primitive = sl.crystal(0.5 - np.eye(3), [(0, 0, 0)], **constants)
     first, *others = (
-        sl.solve(m, 7.0, 0.1) for m in (cubic, primitive, supercell(cubic, (2, 1, 3)))
+        sl.solve(m, 7.0, 0.1, "qgf", "callen")
+        for m in (cubic, primitive, supercell(cubic, (2, 1, 3)))
     )
     for eq in others:
         assert (eq.m, eq.gap, eq.stiffness) == pytest.approx((first.m, first.gap, first.stiffness))
@@ -24,9 +25,12 @@ def test_primitive_cell_cubic_cell_and_supercell_give_one_answer():
 def test_matrix_equations_reduce_to_those_of_one_site(method):
     one = sl.ferromagnet("bcc", 1.3, K=0.05, S=1.5)
     two = one.replace(K=[0.05, 0.05 + 1e-11])  # hides the translation from the solver
-    kTc = sl.curie_temperature(one, method)
-    assert sl.curie_temperature(two, method) == pytest.approx(kTc, rel=1e-7)
-    expected, eq = (sl.solve(m, kTc * np.array([0.1, 0.9, 1.5]), method=method) for m in (one, two))
+    kTc = sl.curie_temperature(one, method, "callen")
+    assert sl.curie_temperature(two, method, "callen") == pytest.approx(kTc, rel=1e-7)
+    expected, eq = (
+        sl.solve(m, kTc * np.array([0.1, 0.9, 1.5]), method=method, decoupling="callen")
+        for m in (one, two)
+    )
     for name in ("m", "gap", "stiffness", "Q", "susceptibility", "transverse_susceptibility"):
         assert getattr(eq, name) == pytest.approx(getattr(expected, name), rel=1e-5)
 
@@ -75,7 +79,7 @@ def test_mean_field_curie_temperature_is_an_eigenvalue(method, quantum):
     np.add.at(J0, tuple(model.bonds[:, :2].T), model.J)
     length = np.sqrt(model.S * (model.S + quantum))
     expected = np.linalg.eigvalsh(J0 * np.outer(length, length))[-1] / 3
-    assert sl.curie_temperature(model, method) == pytest.approx(expected)
+    assert sl.curie_temperature(model, method, "callen") == pytest.approx(expected)
 
 
 def test_classical_results_do_not_depend_on_how_a_moment_is_split_into_g_and_S():
@@ -89,7 +93,7 @@ def test_classical_results_do_not_depend_on_how_a_moment_is_split_into_g_and_S()
 
 def test_susceptibility_of_unequal_sites_is_the_response_to_a_small_field():
     model, kT = unequal_pair(K=[0.2, 0.05], moment=[2.6, 2.3]), [5.0, 20.0]
-    eq, moved = (sl.solve(model, kT, h) for h in (0, 1e-4))
+    eq, moved = (sl.solve(model, kT, h, "qgf", "callen") for h in (0, 1e-4))
     assert eq.susceptibility == pytest.approx((moved.m - eq.m) / 1e-4, rel=1e-3)
 
 
@@ -97,12 +101,12 @@ def test_susceptibility_of_unequal_sites_is_the_response_to_a_small_field():
 @pytest.mark.parametrize("method", ["qgf", "cgf", "csd"])
 @pytest.mark.parametrize("model", [square(), honeycomb()], ids=["square", "honeycomb"])
 def test_nothing_orders_in_two_dimensions_without_a_gap(model, method):
-    assert sl.curie_temperature(model, method) == 0
-    assert list(sl.solve(model, [0, 1e-3, 1.0], method=method).m) == [1, 0, 0]
+    assert sl.curie_temperature(model, method, "callen") == 0
+    assert list(sl.solve(model, [0, 1e-3, 1.0], method=method, decoupling="callen").m) == [1, 0, 0]
 
 
 def test_anisotropy_opens_no_gap_for_spin_half():
-    assert sl.curie_temperature(square(K=0.3, S=0.5)) == 0
+    assert sl.curie_temperature(square(K=0.3, S=0.5), "qgf", "callen") == 0
 
 
 @pytest.mark.parametrize("K", [0.3, 1e-4, 1e-12])
@@ -132,8 +136,8 @@ def test_weakly_coupled_layers_order_as_a_logarithm():
 @pytest.mark.parametrize("method", ["qgf", "cgf", "csd", "mft", "qmft"])
 def test_chain_never_orders(method):
     model = chain(K=0.4)
-    assert sl.curie_temperature(model, method) == 0
-    eq = sl.solve(model, [0, 0.3, 9.0], method=method)
+    assert sl.curie_temperature(model, method, "callen") == 0
+    eq = sl.solve(model, [0, 0.3, 9.0], method=method, decoupling="callen")
     assert list(eq.m) == [1, 0, 0]
     assert (eq.susceptibility >= 0).all()
 
@@ -146,8 +150,8 @@ def test_chain_in_a_field_has_the_closed_form_density():
 
 def test_free_spin_follows_brillouin():
     free = sl.Model(np.eye(3), [(0, 0, 0)], [], [], S=0.5)
-    assert sl.curie_temperature(free) == 0
-    assert sl.solve(free, 0.7, 0.3).m == pytest.approx(np.tanh(0.3 / (2 * 0.7)))
+    assert sl.curie_temperature(free, "qgf", "callen") == 0
+    assert sl.solve(free, 0.7, 0.3, "qgf", "callen").m == pytest.approx(np.tanh(0.3 / (2 * 0.7)))
 
 
 @pytest.mark.parametrize(("lattice", "between"), [("square", 0.7), ("triangular", -0.4)])
@@ -159,7 +163,7 @@ def test_a_stack_of_layers_needs_only_the_values_of_its_structure_factor(lattice
     stack = sl.Model(cell, positions, [*bonds, [0, 1, 0, 0, 0]], J, S=1.5, K=0.4)
     kT = [0.5, 2.0, 4.0]
     # With a gap, the sum over a box converges exponentially in its edge.
-    box = sl.solve(stack, kT, 0, "qgf", cells=(48, 48, 1))
-    bulk = sl.solve(stack, kT, 0, "qgf", accuracy=1e-8)
+    box = sl.solve(stack, kT, 0, "qgf", "callen", cells=(48, 48, 1))
+    bulk = sl.solve(stack, kT, 0, "qgf", "callen", accuracy=1e-8)
     assert bulk.site_m == pytest.approx(box.site_m, abs=1e-7)
     assert bulk.bond_Q == pytest.approx(box.bond_Q, abs=1e-7)

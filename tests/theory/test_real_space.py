@@ -66,6 +66,8 @@ def test_finite_box_matches_plain_iteration(case, method, decoupling):
 @pytest.mark.slow
 @pytest.mark.parametrize("model", [unequal_pair(K=0.3), lopsided()], ids=["unequal", "lopsided"])
 def test_large_box_with_a_gap_equals_the_infinite_lattice(model):
-    lattice = sl.solve(model, 2.0, h=0.8)
-    box = sl.solve(model, 2.0, h=0.8, cells=(24, 24, 24))  # many correlation lengths
+    lattice = sl.solve(model, 2.0, h=0.8, method="qgf", decoupling="callen")
+    box = sl.solve(
+        model, 2.0, h=0.8, method="qgf", decoupling="callen", cells=(24, 24, 24)
+    )  # many correlation lengths
     assert lattice.site_m == pytest.approx(box.site_m, abs=10 * lattice.accuracy)

@@ -235,7 +235,7 @@ def test_progress(capsys, monkeypatch, terminal, quiet_seconds, progress, shown)
 def test_the_theory_counts_its_steps_only_on_a_terminal(capsys, monkeypatch, terminal):
     monkeypatch.setattr(sys.stderr, "isatty", lambda: terminal)
     monkeypatch.setattr(_progress, "_QUIET_SECONDS", 0)
-    sl.solve(MODEL, 1.0)
+    sl.solve(MODEL, 1.0, method="qgf", decoupling="callen")
     stderr = capsys.readouterr().err
     assert "solve: step" in stderr if terminal else not stderr
 
@@ -245,7 +245,7 @@ def test_a_series_of_short_solutions_shares_one_bar(capsys, monkeypatch):
     monkeypatch.setattr(_progress, "_QUIET_SECONDS", 0)
     with _progress.counting("series"):
         for decoupling in "rpa", "callen":
-            sl.solve(MODEL, 1.0, decoupling=decoupling)
+            sl.solve(MODEL, 1.0, method="qgf", decoupling=decoupling)
     stderr = capsys.readouterr().err
     assert "solve" not in stderr and int(stderr.split("series: step ")[-1].split(",")[0]) > 0
 
