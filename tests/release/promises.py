@@ -8,10 +8,12 @@ import csv
 import inspect
 import json
 import pickle
+import shutil
 import sys
 import tempfile
 import warnings
 from concurrent.futures import Executor, Future
+from contextlib import suppress
 from pathlib import Path
 from unittest.mock import patch
 
@@ -42,6 +44,17 @@ def simulations():
         "film-default-box": (sl.monte_carlo, thin, 2.0, {"sweeps": 60, "seed": 3}),
         "llg": (sl.llg, pair, 2.0, BOX | {"h": 0.3, "steps": 400} | WAVES),
         "quantum": (sl.quantum_monte_carlo, signless, [3.0, 6.0], BOX | {"h": 0.3, "sweeps": 400}),
+    }
+
+
+def searches():
+    """The calls whose unfinished folders of checkpoints are kept: function, model and options."""
+    cubic = sl.ferromagnet("sc", J=10.0, K=0.2, a=2.9)
+    crossing = {"sizes": (3, 6), "kT": np.geomspace(12, 17, 16), "sweeps": 100, "seed": 3}
+    table = {"T": [50.0], "method": "mc", "effort": 0.01, "seed": 3}
+    return {
+        "crossing": (sl.binder_crossing, cubic, crossing),
+        "table": (sl.micromagnetics, cubic, table),
     }
 
 
@@ -130,8 +143,34 @@ class Stopping(Executor):
         return future
 
 
+class StoppingSecondRun(Executor):
+    """Is interrupted ten rounds into the measurements of a call's second run."""
+
+    def __init__(self):
+        self.seeds = set()
+
+    def submit(self, function, plan, index, task, seconds):
+        self.seeds.add(plan.seed)
+        if len(self.seeds) > 1 and task.done > 0:
+            raise KeyboardInterrupt
+        future = Future()
+        with patch.object(type(plan.sampler), "stride_at", return_value=10):
+            future.set_result(function(plan, index, task, 0.0))
+        return future
+
+
+def record_folder(folder, name):
+    function, model, options = searches()[name]
+    with tempfile.TemporaryDirectory() as stages:
+        with suppress(KeyboardInterrupt):
+            function(model, **options, checkpoint=stages, executor=StoppingSecondRun())
+        shutil.make_archive(str(folder / name), "xztar", stages)
+
+
 def record(folder):
     warnings.simplefilter("ignore")
+    for name in searches():
+        record_folder(folder, name)
     finished = {}
     for name, (function, model, kT, options) in simulations().items():
         try:
