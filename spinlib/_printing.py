@@ -1,12 +1,17 @@
 """Results that print as a table, in a terminal and in a notebook."""
 
-from collections.abc import Iterator, Mapping, Sequence
+import csv
+import io
+import re
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from html import escape
 from typing import Any
 
 import numpy as np
 
 _MOST_ROWS = 24
+# Where a spreadsheet would start a formula. In some countries it splits cells at semicolons.
+_FORMULA = re.compile(r"(^|;(?! ))(?=\s*[-=+@])")
 
 
 class Tabular:
@@ -56,6 +61,21 @@ def aligned(rows: Sequence[Sequence[str]]) -> str:
     """Lay out rows of text in right-aligned columns."""
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     return "\n".join("  ".join(map(str.rjust, row, widths)) for row in rows)
+
+
+def as_csv(rows: Iterable[Iterable[object]]) -> str:
+    """Write numbers to eight digits, None as an empty cell, and text so that it stays text."""
+    text = io.StringIO()
+    csv.writer(text, lineterminator="\n").writerows(map(_cell, row) for row in rows)
+    return text.getvalue()
+
+
+def _cell(value: object) -> object:
+    if isinstance(value, float):
+        return f"{value:.8g}"
+    if not isinstance(value, str):
+        return value
+    return _FORMULA.sub(r"\1'", " ".join(value.splitlines()))
 
 
 def span(values: np.ndarray) -> str:

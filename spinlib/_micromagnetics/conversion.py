@@ -9,14 +9,21 @@ from scipy.optimize import brentq
 from .. import units
 from .._checks import Floats
 from .._model import Model, ground_state
-from .._model.order import magnetic_cell
-from .scales import MU_0, anisotropy_axis, kelvins
+from .._model.order import magnetic_cell, written
+from .gradients import missing_dmi
+from .scales import MU_0, anisotropy_frame, kelvins
 from .solution import PerCell, Solution
 from .table import NEEDS_K, Micromagnetics
 
 _ANGSTROM = 1e-10
 _BOHR_MAGNETON = units.tesla / units.joule / 2  # J/T
-_SEARCHED = np.append(np.linspace(0, 0.96, 25), 0.995)  # T/Tc, for a compensation point
+# T/Tc, for a compensation point. A weakly bound sublattice melts far below Tc.
+_SEARCHED = np.r_[0, np.geomspace(1e-3, 0.025, 5), np.linspace(0.04, 0.96, 24), 0.995]
+_SIGNIFICANT = 3.0  # error bars, beyond which a moment has a sign
+_CANCELLED = 1e-9  # of saturation
+_SLOPE_STEP = 0.005  # relative, in T
+#: The energy along each row of `anisotropy_frame`, as multiples of K and K_biaxial.
+_PRINCIPAL = np.array([[0, -0.5], [0, 0.5], [-1, 0]])
 
 
 class Tabulation(NamedTuple):
@@ -32,24 +39,15 @@ class Tabulation(NamedTuple):
         cell, cell_errors = solution.at(T.ravel() * units.kelvin)
         signed = self._Ms(cell.net, cell.order_parameter)
         values = self._scaled(cell) | {"m": np.abs(cell.net), "Ms": np.abs(signed)}
-
-        # A wall needs an easy axis, or failing any K, cubic anisotropy.
-        name = "K" if values["K"].any() else "K_cubic"
-        A, K = values["A"], values[name] if name == "K" else np.abs(values[name])
-        ordered, has_wall = cell.order_parameter > 0, K > 0
-        width = np.pi * np.sqrt(np.divide(A, K, np.full(T.size, np.inf), where=has_wall))
-        values["wall_width"] = np.ma.masked_array(width, ~ordered)
         errors = {}
         if cell_errors is not None:
             errors = self._scaled(cell_errors) | {"m": cell_errors.net}
-            errors["Ms"] = np.abs(self._Ms(cell_errors.net, cell_errors.order_parameter))
-            relative = np.zeros(T.size)
-            relative[has_wall] = np.hypot(
-                *(errors[x][has_wall] / values[x][has_wall] for x in ("A", name))
-            )
-            errors["wall_width"] = np.ma.masked_array(
-                np.where(has_wall, width, 0) * relative / 2, ~ordered
-            )
+            errors["Ms"] = self._Ms_error(cell_errors)
+        ordered = cell.order_parameter > 0
+        width, width_error = _wall(values, errors or dict.fromkeys(values, np.zeros(T.size)))
+        values["wall_width"] = np.ma.masked_array(width, ~ordered)
+        if errors:
+            errors["wall_width"] = np.ma.masked_array(width_error, ~ordered)
 
         def shaped(columns: dict[str, Floats]) -> dict[str, Floats]:
             return {name: x.reshape(T.shape + x.shape[1:])[()] for name, x in columns.items()}
@@ -58,19 +56,30 @@ class Tabulation(NamedTuple):
         if solution.kTc_error is not None:
             scalars["Tc"] = solution.kTc_error / units.kelvin
             scalars["compensation"] = self.compensation and self.compensation[1] / units.kelvin
+        notes, frame = list(solution.notes), anisotropy_frame(model)
+        if values["K_biaxial"].any():
+            notes.append(
+                f"the anisotropy is biaxial: K is about {written(frame[2])}, and K_biaxial is the "
+                f"energy along {written(frame[1])} less that along {written(frame[0])}"
+            )
+        if lack := missing_dmi(model):
+            notes.append(lack)
+        if (ordered & ~np.any([values[K] for K in ("K", "K_biaxial", "K_cubic")], axis=0)).any():
+            notes.append(NEEDS_K)
         return Micromagnetics(
             T=T[()],
             Tc=solution.kTc / units.kelvin,
             **shaped(values),
             order=ground_state(model).order,
-            axis=anisotropy_axis(model),
+            axis=frame[2],
+            biaxial_axes=frame[:2],
             compensation=self.compensation and self.compensation[0] / units.kelvin,
-            notes=solution.notes + (NEEDS_K,) * bool((ordered & (K == 0)).any()),
+            notes=tuple(notes),
             seed=solution.seed,
             method=solution.method,
             description=solution.description or f"The table was computed by {solution.title}.",
             _title=solution.title,
-            _dimension=model.dimension,
+            _model=model,
             _again=self.__call__,
             _errors=shaped(errors) | scalars,
         )
@@ -87,11 +96,17 @@ class Tabulation(NamedTuple):
         moments, _, ligands = self._moments()
         return moments.sum() * net + ligands * order_parameter
 
-    def _signed_Ms(self, kT: Floats) -> Floats:
-        if self.solution.moments is not None:
-            return self._Ms(*self.solution.moments(kT))
-        cell, _ = self.solution.at(kT)
-        return self._Ms(cell.net, cell.order_parameter)
+    def _Ms_error(self, errors: PerCell) -> Floats:
+        return np.abs(self._Ms(errors.net, errors.order_parameter))
+
+    def _signed_Ms(self, kT: ArrayLike) -> tuple[Floats, Floats]:
+        """Return Ms with its sign, and its error."""
+        kT = np.array(kT, float, ndmin=1)
+        if self.solution.moments is not None and self.solution.kTc_error is None:
+            return self._Ms(*self.solution.moments(kT)), 0 * kT
+        cell, errors = self.solution.at(kT)
+        error = 0 * kT if errors is None else self._Ms_error(errors)
+        return self._Ms(cell.net, cell.order_parameter), error
 
     def _scaled(self, cell: PerCell) -> dict[str, Floats]:
         """Convert what is linear in one quantity of the cell, and so converts as its error does."""
@@ -105,6 +120,7 @@ class Tabulation(NamedTuple):
             "A": np.trace(A_tensor, axis1=1, axis2=2) / self.model.dimension,
             "A_tensor": A_tensor,
             "K": cell.K * density + 0.0,
+            "K_biaxial": cell.K_biaxial * density + 0.0,
             "K_cubic": cell.K_cubic * density + 0.0,
             "chi_parallel": per_field * cell.chi_parallel,
             "chi_perpendicular": per_field * cell.chi_perpendicular,
@@ -114,23 +130,38 @@ class Tabulation(NamedTuple):
         }
 
     def with_compensation(self) -> "Tabulation":
-        """Find the lowest temperature at which a ferrimagnet's moment changes sign."""
+        """Find the lowest temperature at which a ferrimagnet's moment changes sign.
+
+        Failing that it is 0, if the moments cancel there.
+        """
         if ground_state(self.model).order != "ferrimagnet":
             return self
         kT = _SEARCHED * self.solution.kTc
-        moments = self._signed_Ms(kT)
-        turned = np.flatnonzero(moments * moments[0] < 0)
+        Ms, errors = self._signed_Ms(kT)
+        signed = np.abs(Ms) > _SIGNIFICANT * errors + _CANCELLED * self._moments()[0].sum()
+        kT, Ms = kT[signed], Ms[signed]
+        turned = np.flatnonzero(Ms[:-1] * Ms[1:] < 0)
         if not len(turned):
-            return self
-        low, high = kT[turned[0] - 1 : turned[0] + 1]
+            return self if signed[0] else self._replace(compensation=(0.0, 0.0))
+        low, high = kT[turned[0] : turned[0] + 2]
+        root = brentq(lambda kT: self._signed_Ms(kT)[0][0], low, high, xtol=1e-7 * high)
+        step = _SLOPE_STEP * root
+        (below, _, above), (_, error, _) = self._signed_Ms([root - step, root, root + step])
+        return self._replace(compensation=(root, float(error * 2 * step / abs(above - below))))
 
-        def moment(kT: float) -> float:
-            return float(self._signed_Ms(np.array([kT]))[0])
 
-        root = brentq(moment, low, high, xtol=1e-7 * high)
-        errors = None if self.solution.moments else self.solution.at(np.array([root]))[1]
-        slope = np.diff(moments)[turned[0] - 1] / (high - low)
-        error = (
-            0.0 if errors is None else abs(self._Ms(errors.net, errors.order_parameter)[0] / slope)
-        )
-        return self._replace(compensation=(root, float(error)))
+def _wall(values: dict[str, Floats], errors: dict[str, Floats]) -> tuple[Floats, Floats]:
+    """Return the width of the wall over the lowest barrier, and its error."""
+    constants = np.column_stack([values["K"], values["K_biaxial"]])
+    if constants.any():
+        easy, middle, _ = np.argsort(constants @ _PRINCIPAL.T, axis=1).T
+        weights = _PRINCIPAL[middle] - _PRINCIPAL[easy]
+        K = (weights * constants).sum(axis=1)
+        K_error = np.hypot(*(weights.T * [errors["K"], errors["K_biaxial"]]))
+    else:
+        K, K_error = np.abs(values["K_cubic"]), errors["K_cubic"]
+    A, A_error = values["A"], errors["A"]
+    width, error, wall = np.full(len(A), np.inf), np.zeros(len(A)), (K > 0) & (A > 0)
+    width[wall] = np.pi * np.sqrt(A[wall] / K[wall])
+    error[wall] = width[wall] / 2 * np.hypot(A_error[wall] / A[wall], K_error[wall] / K[wall])
+    return width, error

@@ -24,7 +24,7 @@ from .by_theory import by_theory
 from .conversion import Tabulation
 from .likely_error import likely_error
 from .rescaling import rescaled
-from .scales import kelvins, magnetic_volume, round_temperatures, warn_of_unit_slips
+from .scales import kelvins, magnetic_volume, round_temperatures
 from .solution import Solution
 from .table import Micromagnetics
 
@@ -98,7 +98,6 @@ def micromagnetics(
     magnetic_volume(model, thickness)
     T = None if T is None else kelvins(T)
     kTc = None if Tc is None else positive("Tc", Tc) * units.kelvin
-    warn_of_unit_slips(model)
     moments = model.moment @ model.concentration
     if model.ligand_moment <= -moments and ground_state(model).order == "ferromagnet":
         raise ValueError(f"ligand_moment = {model.ligand_moment:g} outweighs the spins' moments")

@@ -25,21 +25,34 @@ _ENTITIES = {  # a column's name: its label in the ontology, its IRI and its uni
         "J / m3",
     ),
 }
-_MUMAX3 = {"Ms": "Msat", "A": "Aex", "Ku": "Ku1", "Kc": "Kc1"}
+_MUMAX3 = {"Ms": "Msat", "A": "Aex", "Ku": "Ku1", "Kc": "Kc1", "Ku_second": "Ku_second"}
+MAGNETIZATION_FILE = "M.csv"  # MaMMoS's database keeps T and Ms alone under this name
+_MUMAX3_SECOND_AXIS = """\
+// mumax3 has one uniaxial term of its own. The second follows Msat as it is here.
+second_axis := ConstVector({axis})
+second_field := Mul(Const(2 * Ku_second / Msat.Average()), Mul(Dot(second_axis, m), second_axis))
+AddFieldTerm(second_field)
+AddEdensTerm(Mul(Const(-0.5), Dot(second_field, M_full)))"""
 
 
 class Material(NamedTuple):
-    """Rows of a table. `values` are Ms, A, Ku and, if there is a cubic term, Kc."""
+    """Rows of a table. `values` are Ms, A, Ku and, where the magnet has them, Kc and Ku_second."""
 
     T: Floats
     values: Mapping[str, Floats]
     errors: Mapping[str, Floats]
     axis: Floats
+    second_axis: Floats
+    easy: Floats  # the direction of the ground state
     remarks: Sequence[str]
 
 
 def _number(value: float) -> str:
     return f"{value + 0.0:.8g}"
+
+
+def _vector(vector: Floats, separator: str) -> str:
+    return separator.join(map(_number, vector))
 
 
 def _comments(mark: str, material: Material) -> list[str]:
@@ -69,9 +82,9 @@ def _first_row(material: Material) -> int:
 def mumax3(material: Material) -> str:
     """Return a script that sets up a small uniform sample."""
     material = _magnetic(material, "mumax3")
-    T, values, axis = material.T, material.values, ", ".join(map(_number, material.axis))
+    T, values, axis = material.T, material.values, _vector(material.axis, ", ")
     row = {name: x[_first_row(material)] for name, x in values.items()}
-    strongest = max(MU_0 * row["Ms"] ** 2 / 2, abs(row["Ku"]), abs(row.get("Kc", 0)))
+    strongest = max(MU_0 * row["Ms"] ** 2 / 2, *(abs(row[K]) for K in row if K[0] == "K"))
     cell = f"{np.sqrt(row['A'] / strongest) / 2:.1g}"
     lines = [
         *_comments("//", material),
@@ -79,18 +92,29 @@ def mumax3(material: Material) -> str:
         "// Replace this sample with yours. Its cells are about half an exchange length.",
         "SetGridSize(32, 32, 1)",
         f"SetCellSize({cell}, {cell}, {cell})",
-        f"m = Uniform({axis})",
+        f"m = Uniform({_vector(material.easy, ', ')})",
         "",
         f"anisU = vector({axis})",
-        *["anisC1 = vector(1, 0, 0)", "anisC2 = vector(0, 1, 0)"] * ("Kc" in values),
     ]
+    if "Kc" in values:
+        lines += ["anisC1 = vector(1, 0, 0)", "anisC2 = vector(0, 1, 0)"]
+    if "Ku_second" in values:
+        lines.append("Ku_second := 0.0")
     if len(T) == 1:
         lines.append(f"// At {_number(T[0])} K")
         lines += [f"{_MUMAX3[name]} = {_number(x)}" for name, x in row.items()]
-        return "\n".join([*lines, ""])
+    else:
+        lines += _mumax3_interpolation(material)
+    if "Ku_second" in values:
+        lines.append(_MUMAX3_SECOND_AXIS.format(axis=_vector(material.second_axis, ", ")))
+    return "\n".join([*lines, ""])
+
+
+def _mumax3_interpolation(material: Material) -> list[str]:
+    T = material.T
     low, high = _number(T[0]), _number(T[-1])
     chosen = float(_number(T[_first_row(material)]))  # rounded as the limits are, to stay within
-    lines += [
+    lines = [
         "",
         f"kelvin := {chosen!r} // choose the temperature here",
         f"if kelvin < {low} || kelvin > {high} {{",
@@ -100,11 +124,11 @@ def mumax3(material: Material) -> str:
     ]
     for n, start in enumerate(map(_number, T[:-1])):
         lines.append(f"if kelvin >= {start} {{")
-        for name, x in values.items():
+        for name, x in material.values.items():
             slope = _number((x[n + 1] - x[n]) / (T[n + 1] - T[n]))
             lines.append(f"\t{_MUMAX3[name]} = {_number(x[n])} + (kelvin - {start}) * ({slope})")
         lines.append("}")
-    return "\n".join([*lines, ""])
+    return lines
 
 
 _TCL_INTERPOLATION = """\
@@ -121,8 +145,12 @@ foreach below [lrange $material 0 end-1] above [lrange $material 1 end] {{
 def oommf(material: Material) -> str:
     """Return the energy terms of a MIF 2.1 or 2.2 file, with Ms in a variable for its driver."""
     material = _magnetic(material, "OOMMF")
-    T, values, axis = material.T, material.values, " ".join(map(_number, material.axis))
-    lines = [*_comments("#", material), "# Give the driver the line: Ms $Ms", ""]
+    T, values, axis = material.T, material.values, _vector(material.axis, " ")
+    lines = [
+        *_comments("#", material),
+        "# Write the driver's block as [subst {... Ms $Ms ...}]",
+        "",
+    ]
     if len(T) == 1:
         lines.append(f"# At {_number(T[0])} K")
         lines += [f"set {name} {_number(x[0])}" for name, x in values.items()]
@@ -134,6 +162,9 @@ def oommf(material: Material) -> str:
         lines.append(_TCL_INTERPOLATION.format(low=_number(T[0]), high=_number(T[-1]), names=names))
     lines += ["", "Specify Oxs_UniformExchange [list A $A]"]
     lines.append(f"Specify Oxs_UniaxialAnisotropy [list K1 $Ku axis {{{axis}}}]")
+    if "Ku_second" in values:
+        second = f"[list K1 $Ku_second axis {{{_vector(material.second_axis, ' ')}}}]"
+        lines.append(f"Specify Oxs_UniaxialAnisotropy:second {second}")
     if "Kc" in values:
         lines.append("Specify Oxs_CubicAnisotropy [list K1 $Kc axis1 {1 0 0} axis2 {0 1 0}]")
     return "\n".join([*lines, ""])
@@ -143,18 +174,21 @@ def _rows(*columns: Floats) -> list[str]:
     return [",".join(map(_number, row)) for row in zip(*columns, strict=True)]
 
 
-def mammos_magnetization(material: Material) -> str:
+def mammos_magnetization(T: Floats, Ms: Floats) -> str:
     """Return the file M.csv of MaMMoS's spin-dynamics database."""
-    return "\n".join(["T[K],M[A/m]", *_rows(material.T, material.values["Ms"]), ""])
+    return "\n".join(["T[K],M[A/m]", *_rows(T, Ms), ""])
 
 
 def mammos_entities(material: Material) -> str:
     """Return a CSV file of MaMMoS entities, version 3. Errors are plain columns with a unit."""
     columns = {"T": material.T, **material.values}
-    heads = [(*_ENTITIES[name], name) for name in columns]
-    heads += [("", "", _ENTITIES[name][2], f"{name}_error") for name in material.errors]
+    known = _ENTITIES | {"Ku_second": _ENTITIES["Ku"]}
+    heads = [(*known[name], name) for name in columns]
+    heads += [("", "", known[name][2], f"{name}_error") for name in material.errors]
     labels, iris, units, names = (",".join(line) for line in zip(*heads, strict=True))
-    rule, axis = "#" + "-" * 40, " ".join(map(_number, material.axis))
-    lines = ["# mammos csv v3", rule, *_comments("#", material), f"# Ku is about ({axis})", rule]
-    lines += [labels, "," * (len(heads) - 1), iris, units, names]
+    rule, axis = "#" + "-" * 40, _vector(material.axis, " ")
+    lines = ["# mammos csv v3", rule, *_comments("#", material), f"# Ku is about ({axis})"]
+    if "Ku_second" in columns:
+        lines.append(f"# Ku_second is about ({_vector(material.second_axis, ' ')})")
+    lines += [rule, labels, "," * (len(heads) - 1), iris, units, names]
     return "\n".join([*lines, *_rows(*columns.values(), *material.errors.values()), ""])

@@ -10,10 +10,10 @@ from .._model.energy import Energy
 from .._model.lattice import triangular_basis
 from .._model.order import magnetic_cell
 from .._model.parameters import bond_vectors
-from .._warnings import warn
 
 MU_0 = 1.25663706127e-6  # T m/A, CODATA 2022
-_BOND_LENGTHS = (1.5, 30.0)  # angstrom; the closest magnetic atoms are about 2.2 apart
+_BOND_LENGTHS = (1.3, 30.0)  # angstrom; a metal and its hydrogen are 1.4 apart, or more
+_THINNEST = 1.0  # angstrom
 _BOND_ENERGIES = (1e-3, 1e3)  # meV for unit vectors: ordering from about 20 mK to 20,000 K
 
 
@@ -26,28 +26,38 @@ def kelvins(T: ArrayLike) -> Floats:
 
 
 def magnetic_volume(model: Model, thickness: float | None) -> float:
-    """Return the volume that one cell's spins fill, in cubic angstrom."""
-    if model.length_unit == "unknown":
-        raise ValueError(
-            "Ms, A and K need the length scale, which the file lacks: give length_scale=, the "
-            "unit of its cell in angstrom, when reading it (or add alat to inpsd.dat)"
-        )
+    """Return the volume that one cell's spins fill, in cubic angstrom.
+
+    What a table in SI units lacks is named all at once.
+    """
     if model.dimension < 2:
         raise ValueError(f"a model in {model.dimension}D does not order: it has no Ms, A or K")
+    if model.dimension == 3 and thickness is not None:
+        raise ValueError(f"thickness = {thickness} is for two dimensions; this model has three")
+    needs = _unit_slips(model)
+    if model.length_unit == "unknown":
+        needs.append(
+            "Ms, A and K need the length scale, which the file lacks: give length_scale=, the "
+            "unit of its cell in angstrom, when reading it"
+        )
+    if model.dimension == 2 and thickness is None:
+        needs.append("a two-dimensional magnet needs its thickness in angstrom: give thickness=")
+        if model.length_unit != "unknown":
+            needs[-1] += f" (the cell, with any vacuum, is {_sheet_spacing(model):.4g} thick)"
+    elif thickness is not None and positive("thickness", thickness) < _THINNEST:
+        needs.append(f"thickness = {thickness} is less than an atom's: give it in angstrom")
+    if needs:
+        raise ValueError("; and ".join(needs))
     volume = abs(float(np.linalg.det(model.cell)))
-    if model.dimension == 3:
-        if thickness is not None:
-            raise ValueError(f"thickness = {thickness} is for two dimensions; this model has three")
+    if thickness is None:
         return volume
+    return volume / _sheet_spacing(model) * thickness
+
+
+def _sheet_spacing(model: Model) -> float:
     in_plane = triangular_basis(connectivity(model.bonds, len(model.S)).loops)
     miller = np.cross(*in_plane[:2])
-    spacing = np.gcd.reduce(miller) / np.linalg.norm(np.linalg.solve(model.cell, miller))
-    if thickness is None:
-        raise ValueError(
-            "Ms, A and K of a two-dimensional magnet need its thickness in angstrom: give "
-            f"thickness= (the cell, with any vacuum, is {spacing:.4g} thick)"
-        )
-    return volume / spacing * positive("thickness", thickness)
+    return float(np.gcd.reduce(miller) / np.linalg.norm(np.linalg.solve(model.cell, miller)))
 
 
 def round_temperatures(Tc: float) -> Floats:
@@ -58,21 +68,23 @@ def round_temperatures(Tc: float) -> Floats:
     return step * np.arange(np.ceil(1.2 * Tc / step) + 1)
 
 
-def warn_of_unit_slips(model: Model) -> None:
-    """Warn of lengths and energies that no magnet has, which a table in SI units would inherit."""
+def _unit_slips(model: Model) -> list[str]:
+    """Name lengths and energies that no magnet has, which a table in SI units would inherit."""
+    slips = []
     shortest = np.linalg.norm(bond_vectors(model), axis=1).min()
-    if not _BOND_LENGTHS[0] < shortest < _BOND_LENGTHS[1]:
-        warn(
+    if model.length_unit != "unknown" and not _BOND_LENGTHS[0] < shortest < _BOND_LENGTHS[1]:
+        slips.append(
             f"the shortest bond is {shortest:.3g} angstrom long, which no magnet's is, so Ms, A "
-            "and K will be wrong: give the cell in angstrom (1 nm is 10)"
+            "and K would be wrong: give the lattice constant or the cell in angstrom (1 nm is 10)"
         )
     bonds = np.abs(model.J) + np.abs(model.J_tensor).max(axis=(1, 2))
     strongest = (bonds * model.S[model.bonds[:, :2]].prod(axis=1)).max()
     if not _BOND_ENERGIES[0] < strongest < _BOND_ENERGIES[1]:
-        warn(
+        slips.append(
             f"the strongest bond has {strongest:.3g} meV, which no magnet's has, so Tc, A and K "
-            "will be wrong: give energies in meV, as J = 1.44e-21 * spinlib.units.joule"
+            "would be wrong: give energies in meV, as J = 1.44e-21 * spinlib.units.joule"
         )
+    return slips
 
 
 def anisotropy_axis(model: Model) -> Floats:

@@ -56,9 +56,11 @@ def test_the_cubic_constant_falls_as_the_tenth_power():
     assert sl.micromagnetics(model, 0, "qgf", "callen").K_cubic == pytest.approx(1.5e-4 * PER_ATOM)
 
 
-@pytest.mark.parametrize(("J", "a", "slip"), [(13, 0.287, "1 nm is 10"), (2e-21, A, "in meV")])
-def test_a_slip_of_units_is_warned_of(J, a, slip):
-    with pytest.warns(UserWarning, match=slip):
+@pytest.mark.parametrize(
+    ("J", "a", "slip"), [(13, 0.287, "1 nm is 10"), (13, 1, "0.866"), (2e-21, A, "in meV")]
+)
+def test_a_slip_of_units_is_refused(J, a, slip):
+    with pytest.raises(ValueError, match=slip):
         sl.micromagnetics(sl.ferromagnet("bcc", J, a=a), 0, "cgf")
 
 

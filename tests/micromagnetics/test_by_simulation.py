@@ -270,8 +270,8 @@ def test_errors_are_the_last_columns_of_the_file_and_of_a_frame():
     file = io.StringIO()
     weak().to_csv(file)
     header, *rows = csv.reader(io.StringIO(file.getvalue()))
-    assert header[:8] == list(pd.DataFrame(sl.micromagnetics(magnet(K=0.1), 0, "cgf")))
-    assert header[8:11] == ["m_error", "Ms_error (A/m)", "A_error (J/m)"] and len(header) == 15
+    assert header[:8] == list(pd.DataFrame(sl.micromagnetics(magnet(K=0.1), 0, "cgf")))[:8]
+    assert header[8:11] == ["m_error", "Ms_error (A/m)", "A_error (J/m)"] and len(header) == 20
     assert float(rows[5][10]) == pytest.approx(weak().A_error[5], rel=1e-7, abs=0)
     assert list(pd.DataFrame(weak())) == header and "nan" not in file.getvalue()
 

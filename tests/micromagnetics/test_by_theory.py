@@ -150,7 +150,7 @@ def test_without_K_the_table_says_that_K_is_needed(tmp_path):
     with pytest.warns(UserWarning, match="K is needed"):
         table.to_csv(tmp_path / "t.csv")
     cold, hot = rows_of(tmp_path / "t.csv")
-    assert list(cold.values())[-4:] == ["0", "inf", "inf", "inf"]
+    assert list(cold.values())[4:8] == ["0", "inf", "inf", "inf"]
     assert hot["wall_width (m)"] == "" and float(hot["chi_parallel (SI)"]) < 1
 
 
@@ -158,6 +158,7 @@ def test_csv_has_units_and_a_tensor_only_where_the_crystal_needs_one(tmp_path):
     sl.micromagnetics(bcc(), [0, 300], "cgf").to_csv(tmp_path / "t.csv")
     assert (tmp_path / "t.csv").read_text().splitlines()[0] == (
         "T (K),m,Ms (A/m),A (J/m),K (J/m^3),chi_parallel (SI),chi_perpendicular (SI),wall_width (m)"
+        ",Tc (K),Tc_error (K),method,seed,notes"
     )
     sl.micromagnetics(sl.read(sample("layered")), 0, "cgf").to_csv(tmp_path / "t.csv")
     (row,) = rows_of(tmp_path / "t.csv")
@@ -171,7 +172,7 @@ def test_pandas_reads_the_csv_as_it_is(tmp_path):
     with pytest.warns(UserWarning):
         sl.micromagnetics(bcc(K=0), [300.5, 2000], "cgf").to_csv(tmp_path / "t.csv")
     frame = pandas.read_csv(tmp_path / "t.csv")
-    assert all(kind.kind in "if" for kind in frame.dtypes)
+    assert all(kind.kind in "if" for kind in frame.dtypes.drop(["method", "notes"]))
     assert np.array_equal(frame["wall_width (m)"], [np.inf, np.nan], equal_nan=True)
 
 
@@ -207,7 +208,7 @@ def test_units_that_were_assumed_are_said():
     [
         (bcc().replace(length_unit="unknown"), {}, "give length_scale"),
         (honeycomb(K=0.1), {}, r"give thickness= \(the cell, with any vacuum, is 5 thick"),
-        (honeycomb(), {"thickness": 3}, "does not order without a gap"),
+        (sl.ferromagnet("square", 9, a=3), {"thickness": 3}, "does not order without a gap"),
         (honeycomb(K=0.1), {"thickness": -3}, "thickness = -3"),
         (chain(K=0.1), {}, "1D does not order"),
         (bcc(), {"thickness": 3}, "for two dimensions"),

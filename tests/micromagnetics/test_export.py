@@ -104,17 +104,6 @@ def test_ubermag_takes_a_row_as_it_is(table):
     assert energy.exchange.A == row.A and energy.uniaxialanisotropy.u == pytest.approx(AXIS)
 
 
-def test_a_stiffness_that_is_a_tensor_is_warned_of():
-    bonds = [(0, 0, *step) for step in np.eye(3, dtype=int)]
-    layered = sl.micromagnetics(
-        sl.Model(3 * np.eye(3), [0, 0, 0], bonds, [9, 9, 3], K=0.1), 0, "cgf"
-    )
-    with pytest.warns(UserWarning, match="factor of up to 3,"):
-        assert "factor of up to 3," in written(layered.to_oommf)
-    sheet = sl.micromagnetics(sl.ferromagnet("square", 9.0, a=3, K=0.1), 0, "cgf", thickness=3)
-    assert "factor" not in written(sheet.to_mumax3)
-
-
 def test_no_script_is_written_without_a_moment(table, tmp_path):
     with pytest.raises(ValueError, match="Ms is 0 at T = 2000 K"):
         table.to_mumax3(tmp_path / "hot.mx3", 2000)
