@@ -13,7 +13,7 @@ import numpy as np
 from ._files import replacing
 
 #: The version that is written of each kind of file. Every earlier one is read too.
-_VERSIONS = {"model": 1, "run": 2, "checkpoint": 2}
+_VERSIONS = {"model": 2, "run": 3, "checkpoint": 3}
 
 
 def write(
@@ -29,7 +29,9 @@ def write(
                 np.lib.format.write_array(member, np.asarray(array), allow_pickle=False)
 
 
-def read(path: Path, kind: str) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
+def read(
+    path: Path, kind: str, *, arrays: bool = True
+) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
     """Return the header and arrays of a file, after checking its kind, version and checksums."""
     if path.exists() and not path.is_file():
         raise ValueError(f"cannot read '{path}': it is not an ordinary file")
@@ -41,7 +43,8 @@ def read(path: Path, kind: str) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
         header = json.loads(archive.read("header.json"))
         found, version = header.pop("format"), header["version"]
         if found == f"spinlib {kind}" and version in range(1, _VERSIONS[kind] + 1):
-            return header, {name: _array(archive, name) for name in header.pop("arrays")}
+            names = header.pop("arrays") if arrays else []
+            return header, {name: _array(archive, name) for name in names}
     if found != f"spinlib {kind}":
         raise ValueError(f"'{path}' is a {found}, not a spinlib {kind}")
     raise ValueError(

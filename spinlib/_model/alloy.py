@@ -10,6 +10,7 @@ from .bonds import reverse, row_keys
 from .cells import taken
 from .crystal import LATTICES, Shells, crystal
 from .model import Model, places
+from .parameters import treatment
 
 _BY_SPECIES = ("S", "K", "moment", "K_cubic")
 
@@ -165,8 +166,8 @@ def average_crystal(model: Model) -> AverageCrystal:
         on_sites(model.K_tensor, 2),
         on_sites(model.K_cubic, 4),
         S=S,
-        quantum=model.quantum,
         K=on_sites(model.K, 2),
         moment=share @ model.moment,
+        **treatment(model),
     )
     return AverageCrystal(average, place, np.where(kept, np.cumsum(kept) - 1, -1)[bond_of])

@@ -8,7 +8,7 @@ from .._checks import Floats, Ints
 from .bonds import connectivity, find_rows
 from .lattice import triangular_basis
 from .model import Model
-from .parameters import BOND_ARRAYS, SITE_ARRAYS, arguments, bond_vectors
+from .parameters import BOND_ARRAYS, SITE_ARRAYS, arguments, bond_vectors, treatment
 
 
 def taken(
@@ -18,7 +18,8 @@ def taken(
     given = arguments(model)
     own = {name: given[name][sites] for name in SITE_ARRAYS if name in given}
     own |= {name: given[name][bonds] for name in BOND_ARRAYS if name in given}
-    return own | {"labels": np.array(model.labels, dtype=object)[sites].tolist()} | instead
+    own["labels"] = np.array(model.labels, dtype=object)[sites].tolist()
+    return own | treatment(model) | instead
 
 
 def cell_origins(basis: Ints) -> Ints:

@@ -12,7 +12,16 @@ from .. import _archive
 from .._checks import Floats, Ints, finite, scalar
 from .._files import FileName, file_path
 from .bonds import bond_rows, both_directions, find_rows
-from .parameters import ARRAYS, Note, Parameters, arguments, fingerprint, packed
+from .parameters import (
+    ARRAYS,
+    Note,
+    Parameters,
+    arguments,
+    fingerprint,
+    packed,
+    single_ion_tensors,
+    treatment,
+)
 from .summary import summarise
 
 
@@ -57,6 +66,9 @@ class Model(Parameters):
     quantum : bool, optional
         Whether the spins are quantum ones, which decides the default methods. By default they are
         if S is given, and otherwise they are classical, as ab-initio constants are.
+    classical_K : bool
+        Whether the single-ion constants are those of classical spins, as a file's are. Quantum
+        methods then raise them, so that turning a spin costs the same energy.
     moment : float or (n,) array_like, optional
         Moment :math:`\mu_i` in Bohr magnetons, 2S by default.
     concentration : float or (n,) array_like
@@ -89,6 +101,7 @@ class Model(Parameters):
         *,
         S: ArrayLike | None = None,
         quantum: bool | None = None,
+        classical_K: bool = False,
         K: ArrayLike = 0.0,
         moment: ArrayLike | None = None,
         concentration: ArrayLike = 1.0,
@@ -101,9 +114,7 @@ class Model(Parameters):
     ) -> None:
         cell, positions = geometry(cell, positions)
         n = len(positions)
-        if not isinstance(quantum, bool | np.bool_ | None):
-            raise ValueError(f"quantum = {quantum!r} must be True or False")
-        quantum = S is not None if quantum is None else bool(quantum)
+        quantum = S is not None if quantum is None else _flag("quantum", quantum)
         S = per_site("S", 1.0 if S is None else S, n, above_zero=True)
         bonds, J, J_tensor = both_directions(bonds, J, J_tensor, n)
         concentration = per_site("concentration", concentration, n, above_zero=True)
@@ -123,6 +134,7 @@ class Model(Parameters):
             concentration=concentration,
             S=S,
             quantum=quantum,
+            classical_K=_flag("classical_K", classical_K),
             K=per_site("K", K, n),
             moment=2 * S if moment is None else per_site("moment", moment, n, above_zero=True),
             labels=site_labels(labels, n),
@@ -158,7 +170,7 @@ class Model(Parameters):
 
     @cached_property
     def _fingerprint(self) -> str:
-        return fingerprint(self, (*self.notes, repr((self.quantum, self.temperature_rescaling))))
+        return fingerprint(self, (*self.notes, repr(treatment(self))))
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Model) and self._fingerprint == other._fingerprint
@@ -176,7 +188,7 @@ class Model(Parameters):
         return arguments(self)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        Model.__init__(self, **state)
+        Model.__init__(self, **_migrated(state))
 
     def __repr__(self) -> str:
         return summarise(self)
@@ -185,7 +197,17 @@ class Model(Parameters):
 def unpacked(header: Mapping[str, Any], arrays: Mapping[str, np.ndarray]) -> Model:
     """Return the model in an archive."""
     own = {key.removeprefix("model/"): x for key, x in arrays.items() if key.startswith("model/")}
-    return Model(**header["model"] | own)
+    return Model(**_migrated(header["model"] | own))
+
+
+def _migrated(stored: dict[str, Any]) -> dict[str, Any]:
+    """Up to release 1.1 a model did not say whether its spins are quantum.
+
+    They are if some S is not 1 and it came from no file. A file gave it meV and notes.
+    """
+    from_a_file = bool(stored.get("energy_unit") and stored.get("notes"))
+    quantum = not from_a_file and bool(np.any(stored["S"] != 1))
+    return {"quantum": quantum, "classical_K": from_a_file} | stored
 
 
 def load_model(path: Path) -> Model:
@@ -265,6 +287,12 @@ def site_labels(labels: Sequence[str] | None, n: int) -> tuple[str, ...]:
     return tuple(map(str, labels))
 
 
+def _flag(name: str, value: object) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise ValueError(f"{name} = {value!r} must be True or False")
+    return bool(value)
+
+
 def _rescaling(value: ArrayLike | None) -> tuple[float, float] | None:
     if value is None:
         return None
@@ -281,6 +309,33 @@ def _notes(notes: Sequence[str]) -> tuple[str, ...]:
         raise ValueError(f"notes = {notes!r} must be a list of sentences")
     listed = [notes] if isinstance(notes, str) and notes else notes
     return tuple(note if isinstance(note, Note) else str(note) for note in listed)
+
+
+def with_quantum_K(model: Model) -> Model:
+    """Return the model whose quantum spins cost as much energy to turn as its classical ones."""
+    if not model.classical_K:
+        return model
+    S = model.S
+    # The share of a classical term of rank 2, and of rank 4, that a coherent state feels.
+    second = 1 - 1 / (2 * S)
+    fourth = second * (1 - 1 / S) * (1 - 3 / (2 * S))
+    quadratic = np.ptp(np.linalg.eigvalsh(single_ion_tensors(model)), axis=1) > 0
+    for has_term, least, term, cure in (
+        (quadratic, 1, "single-ion anisotropy", "K=0"),
+        (model.K_cubic != 0, 2, "cubic anisotropy", 'terms="isotropic"'),
+    ):
+        if (has_term & (least > S)).any():
+            raise ValueError(
+                f"a quantum spin S = {S[has_term].min():g} cannot have the file's {term}: "
+                f"take classical spins or a larger S=, or read the file with {cure}"
+            )
+    second, fourth = np.where(quadratic, second, 1.0), np.where(model.K_cubic != 0, fourth, 1.0)
+    return model.replace(
+        K=model.K / second,
+        K_tensor=model.K_tensor / second[:, None, None],
+        K_cubic=model.K_cubic / fourth,
+        classical_K=False,
+    )
 
 
 def nearest_spin(moment: ArrayLike) -> Floats:

@@ -15,7 +15,7 @@ _BASIC = ("cell", "positions", "bonds", "J", "S", "K", "moment")
 _FURTHER = {"J_tensor": 0.0, "K_tensor": 0.0, "K_cubic": 0.0, "concentration": 1.0}
 _OTHERS = ("labels", "ligand_moment", "energy_unit", "length_unit", "notes")
 #: These choose how a model is solved, and leave its Hamiltonian and so its digest as they are.
-_TREATMENT = ("quantum", "temperature_rescaling")
+_TREATMENT = ("quantum", "classical_K", "temperature_rescaling")
 ARRAYS = (*_BASIC, *_FURTHER)
 #: The arrays that run over the sites, and over the bonds.
 SITE_ARRAYS = ("S", "K", "moment", "K_tensor", "K_cubic", "concentration")
@@ -53,6 +53,7 @@ class Parameters:
     labels: tuple[str, ...]
     ligand_moment: float
     quantum: bool
+    classical_K: bool
     temperature_rescaling: tuple[float, float] | None
     energy_unit: str
     length_unit: str
@@ -82,6 +83,11 @@ def further_terms(model: Parameters) -> list[str]:
 def single_ion_tensors(model: Parameters) -> Floats:
     """Return the whole quadratic single-ion term, K and K_tensor together, (n, 3, 3)."""
     return model.K_tensor + model.K[:, None, None] * np.diag([0.0, 0.0, 1.0])
+
+
+def treatment(model: Parameters) -> dict[str, Any]:
+    """Return the keywords that say how a model is solved, for one that is derived from it."""
+    return {name: getattr(model, name) for name in _TREATMENT}
 
 
 def arguments(model: Parameters) -> dict[str, Any]:

@@ -17,6 +17,7 @@ def summarise(model: Parameters) -> str:
         f"Heisenberg model in {model.dimension}D, {n} site{'s' * (n > 1)} per cell",
         "H = -1/2 sum_ij J_ij S_i.S_j - sum_i K_i (S_i^z)^2 - sum_i (moment_i/2S_i) h.S_i",
         *_further_lines(model),
+        f"the spins are {'quantum' if model.quantum else 'classical'}",
         f"energies in {model.energy_unit or 'the unit of J'}, "
         f"lengths in {lengths.get(model.length_unit, model.length_unit)}",
         "cell: " + "  ".join("({:.5g}, {:.5g}, {:.5g})".format(*row + 0.0) for row in model.cell),
@@ -25,6 +26,9 @@ def summarise(model: Parameters) -> str:
     ]
     if model.ligand_moment:
         lines.append(f"other atoms add {model.ligand_moment:.4g} mu_B per cell to Ms")
+    if model.temperature_rescaling:
+        alpha, kT0 = model.temperature_rescaling
+        lines.append(f"temperatures are rescaled below kT = {kT0:.4g}, with the power {alpha:.4g}")
     return "\n".join(lines + [f"note: {note}" for note in model.notes])
 
 

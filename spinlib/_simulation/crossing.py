@@ -17,7 +17,7 @@ from .._warnings import warn
 from .classical.monte_carlo import MonteCarloSampler
 from .engine.alloys import Alloy, sampler_for
 from .engine.boxes import count_pieces, warn_if_frustrated
-from .engine.driver import warn_if_unsettled
+from .engine.driver import USUAL_SWEEPS, Sampled, warn_if_unsettled
 from .engine.options import RunOptions, takes_run_options
 from .engine.run import Run, with_error
 from .engine.sampler import Sampler
@@ -52,6 +52,8 @@ class Crossing(Tabular):
         The simulation of each box.
     crossings, crossings_error : ndarray
         Where each size crosses the next. Their drift shows how much was extrapolated.
+    seed : int
+        The seed that repeats the whole call. Each run has its own, which follows from this.
     """
 
     def __init__(
@@ -61,8 +63,9 @@ class Crossing(Tabular):
         curves: CubicSpline,
         start: float,
         omega: float,
+        seed: int | None = None,
     ) -> None:
-        self.sizes, self.runs = tuple(sizes), tuple(runs)
+        self.sizes, self.runs, self.seed = tuple(sizes), tuple(runs), seed
         terms = np.column_stack([np.ones(len(sizes)), np.power(sizes, -omega)])
         values, errors = _fit_crossing(curves, start, slice(None), terms[:, : len(sizes) - 1])
         pairs = [slice(n, n + 2) for n in range(len(sizes) - 1)]
@@ -125,7 +128,7 @@ def binder_crossing(
     model: Model,
     sizes: Sequence[int] | None = None,
     kT: ArrayLike | None = None,
-    sweeps: int = 20_000,
+    sweeps: int | None = None,
     seed: int | None = None,
     *,
     quantum: bool = False,
@@ -164,12 +167,13 @@ def binder_crossing(
     semiclassical : bool
         Imitate quantum spins by classical ones, as `monte_carlo` can.
     checkpoint : str or path, optional
-        A folder, in which each run keeps its checkpoint.
+        A folder, in which each run keeps its checkpoint. A call takes from it the runs that it
+        needs, and adds the others.
 
     Returns
     -------
     Crossing
-        With ``kT``, ``kT_error`` and the ``runs``.
+        With ``kT``, ``kT_error``, the ``runs`` and the ``seed``.
 
     Raises
     ------
@@ -180,7 +184,8 @@ def binder_crossing(
     if quantum and semiclassical:
         raise ValueError("quantum=True and semiclassical=True are two methods: choose one")
     axes = ordering_axes(model, quantum)
-    sizes, sweeps = _sizes(model, sizes), count("sweeps", sweeps, 100)
+    sizes, settle = _sizes(model, sizes), sweeps is None
+    length = USUAL_SWEEPS if sweeps is None else count("sweeps", sweeps, 100)
     given = None if kT is None else np.unique(temperatures(kT))
     if given is not None and (len(given) < 2 or given[0] == 0):
         raise ValueError(f"kT = {kT!r} must hold two or more different temperatures above 0")
@@ -203,16 +208,17 @@ def binder_crossing(
         warn_if_frustrated(model, system.cells, system.periodic)
         samplers.append(sampler_for(system._replace(first_release=stages.first_release), kind))
     if is_alloy(model):
-        sweeps = max(sweeps // _BLOCKS_OF_ARRANGEMENTS, _PILOT_SWEEPS)
+        length = max(length // _BLOCKS_OF_ARRANGEMENTS, _PILOT_SWEEPS)
 
-    def simulate(size: int, kT: Floats, pilot: bool = False) -> tuple[Run, list[Floats]]:
+    def simulate(size: int, kT: Floats, pilot: bool = False) -> Sampled:
         sampler = samplers[size]
         if isinstance(sampler, Alloy):  # a small box varies more, and costs less
             more = min(samplers[-1].system.spins // sampler.system.spins, _MOST_TO_A_BLOCK)
             sampler.count = more * (2 if pilot else _BLOCKS_OF_ARRANGEMENTS)
         if pilot:
             return stages.run(sampler, kT, _PILOT_SWEEPS, _TRACED, _PILOT_SWEEPS // 4)
-        return stages.run(sampler, kT, sweeps, _TRACED, usual_equilibration=max(sweeps // 20, 200))
+        usual = max(length // 20, 200)
+        return stages.run(sampler, kT, length, _TRACED, usual_equilibration=usual, settle=settle)
 
     def decay(kT: Floats) -> Floats:
         small, large = ([t[..., 1].mean() for t in simulate(n, kT, True)[1]] for n in (0, -1))
@@ -238,7 +244,7 @@ def binder_crossing(
         vars(error)["runs"] = tuple(runs)
         raise
     spline = CubicSpline(targets, np.stack(curves).T)
-    return Crossing(sizes, runs, spline, start, OMEGA[model.dimension])
+    return Crossing(sizes, runs, spline, start, OMEGA[model.dimension], stages.seed)
 
 
 def _curves(run: Run, couplings: Floats, traces: list[Floats], targets: Floats) -> Floats:

@@ -10,7 +10,7 @@ from .._model import Model, ground_state
 from .classical.monte_carlo import MonteCarloSampler
 from .engine.alloys import sampler_for
 from .engine.boxes import DEFAULT_CELLS
-from .engine.driver import warn_if_unsettled
+from .engine.driver import USUAL_SWEEPS, warn_if_unsettled
 from .engine.options import RunOptions
 from .engine.run import Run
 from .engine.stages import Stages
@@ -30,12 +30,13 @@ class Peak(NamedTuple):
     kT_error: float  # statistical; the shift with the size of the box is not in it
     heat_capacity: float
     run: Run  # the one about the peak
+    seed: int  # which repeats the search
 
 
 def heat_capacity_peak(
     model: Model,
     cells: int | tuple[int, ...] = DEFAULT_CELLS,
-    sweeps: int = 20_000,
+    sweeps: int | None = None,
     seed: int | None = None,
     **options: Unpack[RunOptions],
 ) -> Peak:
@@ -47,14 +48,15 @@ def heat_capacity_peak(
     stages, bound = Stages(seed, options), ground_state(model).kT_bound
     if not bound > 0:
         raise ValueError("the heat capacity has no peak: the model has no exchange")
+    length = USUAL_SWEEPS if sweeps is None else sweeps
     kT = np.linspace(*_FIRST_WINDOW, _POINTS) * bound
     for _ in range(_NARROWINGS):
-        run, _ = stages.run(sampler, kT, max(sweeps // 4, 200))
+        run, _ = stages.run(sampler, kT, max(length // 4, 200))
         C, best = run.heat_capacity, run.heat_capacity.argmax()
         top = kT[C + 2 * run.heat_capacity_error > C[best] - _TOP * abs(C[best] - 1)]
         step = kT[1] - kT[0]
         kT = np.linspace(max(top.min() - step, top.min() / 2), top.max() + step, _POINTS)
-    run, _ = stages.run(sampler, kT, sweeps)
+    run, _ = stages.run(sampler, kT, length, settle=sweeps is None)
     warn_if_unsettled(run)
     C, error = run.heat_capacity, run.heat_capacity_error
     place, curve = _maximum(kT, C, error)
@@ -66,7 +68,7 @@ def heat_capacity_peak(
     misfit = max(np.sqrt(np.sum(((C - curve(kT)) / error) ** 2) / (_POINTS - 4)), 1)
     noise = misfit * error * np.random.default_rng(run.seed).normal(size=(_RESAMPLINGS, _POINTS))
     spread = np.std([(_maximum(kT, C + each, error)[0] - place) / place for each in noise])
-    return Peak(place, float(spread * place), float(curve(place)), run)
+    return Peak(place, float(spread * place), float(curve(place)), run, stages.seed)
 
 
 def _maximum(kT: Floats, C: Floats, error: Floats) -> tuple[float, Polynomial]:

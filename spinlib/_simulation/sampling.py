@@ -23,7 +23,7 @@ def monte_carlo(
     kT: ArrayLike,
     cells: int | tuple[int, ...] = DEFAULT_CELLS,
     h: ArrayLike = 0.0,
-    sweeps: int = 20_000,
+    sweeps: int | None = None,
     seed: int | None = None,
     *,
     algorithm: str = "heat-bath",
@@ -51,9 +51,10 @@ def monte_carlo(
         the same spin add up.
     h : float or (3,) array_like
         The field :math:`2\mu_B B`; one number points along z.
-    sweeps : int
+    sweeps : int, optional
         Sweeps that each replica makes after equilibration. Metropolis measures once in ten sweeps,
-        and rounds the number up to that.
+        and rounds the number up to that. By default 20,000; a run that has not settled by then is
+        made again 4 times as long, and then 16 times, unless `initial` is given.
     seed : int, optional
         One seed gives one result, whatever `threads`, `executor` and `checkpoint` are.
         By default a fresh one is drawn, and kept as ``run.seed``.
@@ -85,10 +86,15 @@ def monte_carlo(
     Run
         Averages and their standard errors, in the shape of `kT`.
 
+    Raises
+    ------
+    ValueError
+        If a run of the default length does not settle. The exception keeps it as its ``run``.
+
     Warns
     -----
     RuntimeWarning
-        If the run still drifts, or is too short for its error bars to be trusted.
+        If a run of a given length still drifts, or is too short for its error bars.
     UserWarning
         If the box falls into unbonded pieces, is shorter than twice its important bonds, or
         frustrates the order, as an odd edge does in an antiferromagnet. If `semiclassical` is

@@ -3,15 +3,21 @@
 import json
 import pickle
 import shutil
+import tarfile
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
 import pytest
 from magnets import unequal_pair
 from release import promises
+from sample_files import read_quietly, sample
 
 import spinlib as sl
+from spinlib import _archive
+from spinlib._model.parameters import packed, treatment
+from spinlib._simulation.engine.stages import Stages
 
 HERE = Path(__file__).parent
 RELEASES = {
@@ -109,3 +115,68 @@ def test_an_unfinished_checkpoint_resumes(release, name, tmp_path):
         old, error = (np.array(finished[k]) for k in (key, f"{key}_error"))
         assert (np.abs(getattr(run, key) - old) < 4 * error).all(), key
     assert np.array_equal(function(model, kT, **options, checkpoint=path).m, run.m)
+
+
+def unpacked_folder(release, name, folder):
+    with tarfile.open(HERE / release / f"{name}.tar.xz") as archive:
+        archive.extractall(folder, filter="data")
+    return {path: path.read_bytes() for path in sorted(folder.iterdir())}
+
+
+@pytest.mark.filterwarnings("ignore:not equilibrated")
+@pytest.mark.parametrize("seed", [3, None])
+@pytest.mark.parametrize("release", RELEASES)
+def test_an_unfinished_folder_resumes(release, seed, tmp_path):
+    function, model, options = promises.searches()["crossing"]
+    options |= {"seed": seed, "checkpoint": tmp_path}
+    before = unpacked_folder(release, "crossing", tmp_path)
+    with pytest.raises(ValueError, match="another model"):
+        function(model.replace(K=0.3), **options)
+    # Another processor rounds the temperatures differently.
+    options["kT"] = np.nextafter(options["kT"], 99)
+    with Watching() as executor, suppress_no_crossing():
+        assert function(model, **options, executor=executor).seed == 3
+    assert min(executor.starts) > 0
+    assert sorted(tmp_path.iterdir()) == list(before)
+    assert (tmp_path / "0.npz").read_bytes() == before[tmp_path / "0.npz"]
+
+
+@contextmanager
+def suppress_no_crossing():
+    """A hundred sweeps need not show one."""
+    try:
+        yield
+    except ValueError as error:
+        assert "no crossing" in str(error)
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore")
+def test_the_folder_of_an_older_table_gives_its_seed_and_is_kept(tmp_path):
+    function, model, options = promises.searches()["table"]
+    before = unpacked_folder("1.1.0", "table", tmp_path)
+    assert Stages(None, {"checkpoint": tmp_path}).seed == 3
+    assert function(model, **options, checkpoint=tmp_path).m == function(model, **options).m
+    assert all(path.read_bytes() == content for path, content in before.items())
+
+
+@pytest.mark.parametrize(
+    "model, quantum",
+    [
+        (sl.ferromagnet("sc", S=1.5), True),
+        (sl.ferromagnet("sc", S=1.5).replace(energy_unit="meV"), True),
+        (sl.ferromagnet("sc", S=1.0), False),
+        (read_quietly(sample("iron"), S=2.5), False),
+    ],
+)
+def test_an_older_model_is_quantum_if_built_with_some_S_other_than_1(model, quantum, tmp_path):
+    header, arrays = packed(model)
+    state = model.__getstate__()
+    for name in treatment(model):
+        del header["model"][name], state[name]
+    _archive.write(tmp_path / "old.npz", "model", header, arrays)
+    unpickled = sl.Model.__new__(sl.Model)
+    unpickled.__setstate__(state)
+    assert sl.load(tmp_path / "old.npz").quantum == unpickled.quantum == quantum
+    model.save(tmp_path / "new.npz")
+    assert sl.load(tmp_path / "new.npz").quantum

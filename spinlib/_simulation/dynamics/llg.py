@@ -14,7 +14,7 @@ from ..._warnings import warn
 from ..classical.sampler import ClassicalSampler
 from ..engine.alloys import sampler_for
 from ..engine.boxes import DEFAULT_CELLS
-from ..engine.driver import sample, warn_if_unsettled
+from ..engine.driver import sample, simulate, warn_if_unsettled
 from ..engine.initial import starting_from
 from ..engine.options import RunOptions, stored_identity, takes_run_options, with_defaults
 from ..engine.run import Run
@@ -31,6 +31,7 @@ _K_WEIGHT = 3  # in the default step: anisotropy biases averages more than an eq
 _BETWEEN_MEASUREMENTS = 0.801  # four of them to a period of the fastest wave
 _LONGEST_INTERVAL = 200  # steps
 _FEWEST_ISOLATED_REPLICAS = 8
+_USUAL_STEPS = 50_000
 
 
 class _Motion(NamedTuple):
@@ -193,7 +194,7 @@ def llg(
     h: ArrayLike = 0.0,
     damping: float = 0.1,
     dt: float | None = None,
-    steps: int = 50_000,
+    steps: int | None = None,
     seed: int | None = None,
     *,
     k: ArrayLike | None = None,
@@ -226,8 +227,10 @@ def llg(
         The step, in hbar per unit of energy (0.658 ps for meV). By default a spin turns by at most
         0.1 radians in it, which shifts frequencies by about 0.1%. Beyond 0.25 radians there is a
         warning, and beyond 1 the step is refused. The value used is ``run.dt``.
-    steps : int
-        Steps that each replica makes after equilibration, rounded up to whole measurements.
+    steps : int, optional
+        Steps that each replica makes after equilibration, rounded up to whole measurements. By
+        default 50,000, and more until the averages settle, as in `monte_carlo`; but a run with
+        `k`, `record` or `initial`, or without damping or noise, is never made longer.
     seed : int, optional
         As for `monte_carlo`.
     k : (..., 3) array_like, optional
@@ -261,7 +264,9 @@ def llg(
     if friction.ndim or friction < 0:
         raise ValueError(f"damping = {friction} must be one number, 0 or above")
     options = with_defaults(options)
-    steps, replicas = count("steps", steps), count("replicas", options["replicas"])
+    must_settle = steps is None and k is None and record is None and friction > 0 and kT.any()
+    steps = _USUAL_STEPS if steps is None else count("steps", steps)
+    replicas = count("replicas", options["replicas"])
     if record is not None and (record := count("record", record)) > steps:
         raise ValueError(f"record = {record} must be at most steps = {steps}")
     if k is not None:
@@ -279,6 +284,8 @@ def llg(
     copies = 1 if is_alloy(model) else replicas
     motion = _Motion(float(friction), dt, steps, interval, k, record, copies)
     sampler = sampler_for(system, partial(_LangevinSampler, motion=motion, temperatures=kT.size))
+    if must_settle:
+        return simulate(sampler, kT, None, seed, options, _USUAL_STEPS)
     run, _ = sample(sampler, kT, steps, seed, **options)
     if kT.any() and not (record and initial is not None):  # else the transient is what is wanted
         if friction:

@@ -1,7 +1,5 @@
 """The file from which a stopped run goes on, and a finished one is extended."""
 
-import json
-import reprlib
 import time
 from typing import Any
 
@@ -9,6 +7,8 @@ import numpy as np
 
 from ... import _archive
 from ..._files import FileName, file_path, require_writable
+from ..._model import Model
+from .identity import Identity, difference, is_of_model
 from .sampler import Sampler, State
 from .tasks import Schedule, Task
 
@@ -16,22 +16,30 @@ _SHORTEST_WAIT, _LONGEST_WAIT = 1.0, 60.0  # seconds between writes
 _WAIT_PER_WRITE = 20  # so that writing takes at most 5% of the time
 
 
+def can_be_extended(header: dict[str, Any]) -> bool:
+    """Tell whether each finished task of a checkpoint has kept its last state."""
+    rounds = header["identity"]["sweeps"] // header["identity"]["layout"][1]
+    tasks = zip(header["done"], header["state"], strict=True)
+    return all(done < rounds or "kT" in names for done, names in tasks)
+
+
 class Checkpoint:
     """Reads a checkpoint if there is one, and keeps it up to date."""
 
-    def __init__(self, name: FileName) -> None:
+    def __init__(self, name: FileName, afresh: bool = False) -> None:
         self._path = file_path("checkpoint", name)
         self._began = self._due = time.monotonic()
         #: The arguments of the stored run, if there is one.
-        self.identity: dict[str, Any] = {}
+        self.identity: Identity = {}
         self._tasks: list[Task] = []
-        if self._path.exists():
+        if self._path.exists() and not afresh:
             header, arrays = _archive.read(self._path, "checkpoint")
             with _archive.damage_reported(self._path, "checkpoint"):
                 self._unpack(header, arrays)
 
     def _unpack(self, header: dict[str, Any], arrays: dict[str, np.ndarray]) -> None:
         self.identity = dict(header["identity"])
+        self._extensible = can_be_extended(header)
         _, interval, _, *counts = self.identity["layout"]
         rounds = self.identity["sweeps"] // interval
         if counts:  # release 1.0 kept only the numbers of bins and of traced rounds
@@ -44,28 +52,30 @@ class Checkpoint:
             self._tasks.append(Task(done, state, arrays[f"{n}/sums"], arrays[f"{n}/trace"]))
 
     def resume(
-        self, identity: dict[str, Any], sampler: Sampler, schedule: Schedule, fresh: list[Task]
+        self,
+        model: Model,
+        identity: Identity,
+        sampler: Sampler,
+        schedule: Schedule,
+        fresh: list[Task],
     ) -> tuple[Schedule, list[Task]]:
         """Return the stored tasks if they belong to this run, or else start the file."""
-        identity = json.loads(json.dumps(identity))
         stored, self.identity = self.identity, identity
-        if not self._path.exists():
+        if not stored:
             self._schedule = schedule
             self.write(fresh)
             return schedule, fresh
-        for name, value in identity.items():
-            longer = name == "sweeps" and value > stored[name]
-            if stored.get(name) != value and not longer:
-                was, now = reprlib.repr(stored.get(name)), reprlib.repr(value)
-                cause = "another model" if name == "model" else f"{name} = {was}, not {now}"
-                raise ValueError(
-                    f"checkpoint '{self._path}' was made with {cause}: repeat the first call "
-                    f"exactly or with more {sampler.counted}, or name another file"
-                )
+        wanted = {name: x for name, x in identity.items() if name not in ("model", "release")}
+        wanted["sweeps"] = min(wanted["sweeps"], stored["sweeps"])  # a longer run extends it
+        if cause := difference(stored, wanted) if is_of_model(stored, model) else "another model":
+            raise ValueError(
+                f"checkpoint '{self._path}' was made with {cause}: repeat the first call "
+                f"exactly or with more {sampler.counted}, or name another file"
+            )
         require_writable(self._path)
         tasks, self._tasks, old = self._tasks, [], self._schedule
         if schedule.rounds > old.rounds:
-            if any(task.done == old.rounds and "kT" not in task.state for task in tasks):
+            if not self._extensible:
                 raise ValueError(
                     f"checkpoint '{self._path}' was made with {sampler.counted} = "
                     f"{stored['sweeps']} and cannot be extended: it holds no last state, since "

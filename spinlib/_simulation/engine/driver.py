@@ -1,6 +1,7 @@
 """The one way to run a sampler: from seeds and tasks to averages with their errors."""
 
 import secrets
+from collections.abc import Callable
 from typing import Any, Unpack
 
 import numpy as np
@@ -8,41 +9,126 @@ from numpy.typing import ArrayLike
 
 from ..._checks import Floats, count, temperatures
 from ..._memory import require_memory
-from ..._model.parameters import fingerprint, first_fingerprint
 from ..._warnings import warn
 from .alloys import Alloy, by_species, in_alloy_box, pooled
 from .checkpoint import Checkpoint
-from .options import RunOptions, of_first_release, with_defaults
+from .identity import Identity, sketch
+from .options import RunOptions, of_first_release, stored_identity, with_defaults
 from .run import Run
 from .sampler import Sampler
 from .statistics import influences, settled, standard_errors
 from .tasks import TRACED, Plan, Schedule, Task
 from .workers import Job, Workers
 
+#: A run, and at each temperature a time series (replicas, rounds, 3).
+Sampled = tuple[Run, list[Floats]]
+
+USUAL_SWEEPS = 20_000
+_LONGER = 4  # each attempt than the last, so that the discarded ones add a third at most
+_LONGEST = 16  # times the usual length; beyond that the user should decide
 _LEAST_EQUILIBRATION = 200
 _MOST_KEPT_BYTES = 2**30  # of the last states, to go on from; a single one is always kept
 _BINS, _BINS_OF_MANY_COLUMNS, _MANY_COLUMNS = 128, 32, 256
 
 
 def simulate(
-    sampler: Sampler | Alloy, kT: ArrayLike, sweeps: int, seed: int | None, options: RunOptions
+    sampler: Sampler | Alloy,
+    kT: ArrayLike,
+    sweeps: int | None,
+    seed: int | None,
+    options: RunOptions,
+    usual: int = USUAL_SWEEPS,
 ) -> Run:
-    """Return the run that `sample` makes, with a warning if it has not settled."""
-    run, _ = sample(sampler, kT, sweeps, seed, **options)
-    warn_if_unsettled(run, sampler.counted)
-    return run
+    """Return a run of the given length, with a warning if it has not settled.
+
+    With no length it starts at the `usual` one and must settle, unless the user gave the first
+    state, whose decay may be what is wanted.
+    """
+    if sweeps is not None or sampler.system.initial:
+        run, _ = sample(sampler, kT, usual if sweeps is None else sweeps, seed, **options)
+        warn_if_unsettled(run, sampler.counted)
+        return run
+    reached = max(usual, stored_identity(options).get("sweeps", 0))
+    first = sample(sampler, kT, reached, seed, **options)
+
+    def again(sweeps: int, equilibration: int | None) -> Sampled:
+        own = options | RunOptions(equilibration=equilibration)
+        return sample(sampler, kT, sweeps, first[0].seed, afresh=True, **own)
+
+    return until_settled(first, again, usual, options.get("equilibration"), sampler.counted)[0]
+
+
+def until_settled(
+    first: Sampled,
+    again: Callable[[int, int | None], Sampled],
+    usual: int,
+    equilibration: int | None,
+    counted: str,
+) -> Sampled:
+    """Make a run `again`, with more sweeps and equilibration, until it has settled; or refuse.
+
+    Going on instead would keep the drift in the averages. The user's `equilibration` stays.
+    """
+    run, traces = first
+    while not np.all(run.equilibrated):
+        if run.sweeps > _LONGEST * usual / 2:
+            error = ValueError(
+                f"{_unsettled(run)}, even after {run.sweeps} {counted}; give {counted} to choose "
+                "the length yourself, or take a smaller box"
+            )
+            vars(error)["run"] = run
+            raise error
+        discarded = _LONGER * run.equilibration if equilibration is None else equilibration
+        run, traces = again(_LONGER * run.sweeps, discarded)
+    return run, traces
 
 
 def warn_if_unsettled(run: Run, counted: str = "sweeps") -> None:
-    unsettled = np.ravel(run.kT)[~np.ravel(run.equilibrated)]
-    if len(unsettled):
-        listed = ", ".join(f"{kT:.4g}" for kT in unsettled[:6]) + ", ..." * (len(unsettled) > 6)
+    if not np.all(run.equilibrated):
         warn(
-            f"not equilibrated at kT = {listed}: the averages still drift, or rest on too few "
-            f"independent samples for their error bars; raise {counted} (now {run.sweeps}) or "
-            f"equilibration (now {run.equilibration})",
+            f"{_unsettled(run)}; raise {counted} (now {run.sweeps}) or equilibration (now "
+            f"{run.equilibration})",
             RuntimeWarning,
         )
+
+
+def _unsettled(run: Run) -> str:
+    kT = np.ravel(run.kT)[~np.ravel(run.equilibrated)]
+    listed = ", ".join(f"{each:.4g}" for each in kT[:6]) + (", ..." if len(kT) > 6 else "")
+    return (
+        f"not equilibrated at kT = {listed}: the averages still drift, or rest on too few "
+        "independent samples for their error bars"
+    )
+
+
+def example_of(source: Sampler | Alloy) -> Sampler:
+    return source.example if isinstance(source, Alloy) else source
+
+
+def in_whole_rounds(sampler: Sampler, name: str, sweeps: int, fewest: int) -> int:
+    """Return a number of sweeps, rounded up to at least the `fewest` measurements."""
+    rounds = -(-count(name, sweeps, min(fewest, 1)) // sampler.interval)
+    return max(rounds, fewest) * sampler.interval
+
+
+def arguments(source: Sampler | Alloy, kT: ArrayLike, replicas: int, traced: int) -> Identity:
+    """Return what decides the numbers of a run, apart from its model, lengths and seed."""
+    sampler, system, replicas = example_of(source), source.system, count("replicas", replicas)
+    initial = {"initial": system.initial.summary} if system.initial else {}
+    found = {
+        "method": sampler.method,
+        "options": sampler.options | initial,
+        "cells": list(system.cells),
+        "periodic": list(system.periodic),
+        "h": system.h.tolist(),
+        "kT": temperatures(kT).ravel().tolist(),
+        "replicas": replicas,
+        "layout": [sampler.width, sampler.interval, sampler.columns],
+        "traced": traced,
+    }
+    if isinstance(source, Alloy):
+        found["arrangements"] = max(source.count, replicas)
+    return found
 
 
 def sample(
@@ -52,39 +138,33 @@ def sample(
     seed: int | None,
     *,
     traced: int = 0,
+    afresh: bool = False,
     **options: Unpack[RunOptions],
-) -> tuple[Run, list[Floats]]:
+) -> Sampled:
     """Return a run, and at each temperature a time series (replicas, up to `traced`, 3).
 
-    The replicas of an alloy come arrangement by arrangement.
+    The replicas of an alloy come arrangement by arrangement. A run that starts `afresh` replaces
+    its checkpoint.
     """
     options, system = with_defaults(options), source.system
-    sampler = source.example if isinstance(source, Alloy) else source
-    kT, workers = temperatures(kT), Workers(options)
-    sweeps, replicas = count(sampler.counted, sweeps), count("replicas", options["replicas"])
-    store = None if options["checkpoint"] is None else Checkpoint(options["checkpoint"])
+    sampler, kT, workers = example_of(source), temperatures(kT), Workers(options)
+    usual_equilibration = max(count(sampler.counted, sweeps) // 5, _LEAST_EQUILIBRATION)
+    sweeps = in_whole_rounds(sampler, sampler.counted, sweeps, 2)  # an error bar needs two
+    given = arguments(source, kT, options["replicas"], traced)
+    replicas, arrangements = given["replicas"], given.get("arrangements", 1)
+    store = None if options["checkpoint"] is None else Checkpoint(options["checkpoint"], afresh)
     stored = store.identity if store else {}
     equilibration = options["equilibration"]
     if equilibration is None:
-        equilibration = stored.get("equilibration", max(sweeps // 5, _LEAST_EQUILIBRATION))
-    discarded = -(-count("equilibration", equilibration, 0) // sampler.interval)
+        equilibration = stored.get("equilibration", usual_equilibration)
+    equilibration = in_whole_rounds(sampler, "equilibration", equilibration, 0)
     seed = count("seed", stored.get("seed", secrets.randbits(53)) if seed is None else seed, 0)
-    rounds = max(-(-sweeps // sampler.interval), 2)  # an error bar needs two
+    rounds, discarded = sweeps // sampler.interval, equilibration // sampler.interval
     bins = _BINS if sampler.columns < _MANY_COLUMNS else _BINS_OF_MANY_COLUMNS
     schedule = Schedule.even(rounds, bins, traced)
-    parameters = {
-        "method": sampler.method,
-        "options": sampler.options
-        | ({"initial": system.initial.summary} if system.initial else {}),
-        "cells": list(system.cells),
-        "periodic": list(system.periodic),
-        "h": system.h.tolist(),
-        "sweeps": rounds * sampler.interval,
-        "equilibration": discarded * sampler.interval,
-        "seed": seed,
-    }
+    parameters = {name: given[name] for name in ("method", "options", "cells", "periodic", "h")}
+    parameters |= {"sweeps": sweeps, "equilibration": equilibration, "seed": seed}
 
-    arrangements = max(source.count, replicas) if isinstance(source, Alloy) else 1
     per_plan = -(-kT.size * -(-replicas // arrangements) // sampler.width)
     # Of the tasks of each plan, the first `kept` hold on to their last state.
     kept = per_plan if store else -(-kT.size // sampler.width)
@@ -109,10 +189,10 @@ def sample(
         plans = [plans[0]._replace(sampler=each, seed=(seed, n)) for n, each in members]
     tasks = [plans[0].unstarted()] * (per_plan * arrangements)
     if store:
-        identity = _identity(source, stored) | parameters | {"kT": kT.ravel().tolist()}
-        layout = [sampler.width, sampler.interval, sampler.columns]
-        identity |= {"replicas": replicas, "layout": layout}
-        schedule, tasks = store.resume(identity, sampler, schedule, tasks)
+        identity = {"model": sketch(system.model)} | parameters | given
+        if not (system.first_release or of_first_release(stored)):
+            identity["release"] = 2
+        schedule, tasks = store.resume(system.model, identity, sampler, schedule, tasks)
         plans = [plan._replace(schedule=schedule) for plan in plans]
     jobs = [Job(plan, n, n < kept) for plan in plans for n in range(per_plan)]
     workers.complete(jobs, tasks, store)
@@ -121,13 +201,6 @@ def sample(
     values, extras, traces = _results(sampler, finished)
     values = {name: x.reshape(kT.shape + x.shape[1:]) for name, x in values.items()}
     return Run(system.model, parameters, values, extras, _last_spins(finished)), traces
-
-
-def _identity(source: Sampler | Alloy, stored: dict[str, Any]) -> dict[str, Any]:
-    """Return how a checkpoint knows the model. Release 1.0 counted its notes too."""
-    if source.system.first_release or of_first_release(stored):
-        return {"model": first_fingerprint(source.system.model)}
-    return {"release": 2, "model": fingerprint(source.system.model)}
 
 
 def _results(

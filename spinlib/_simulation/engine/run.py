@@ -24,6 +24,7 @@ Values = Any
 VIEWS: dict[str, Callable[["Run", dict[str, np.ndarray]], Values]] = {}
 
 _SHOWN = ("m", "order_parameter", "mz", "energy", "heat_capacity", "susceptibility", "binder")
+_OF_THE_ORDER = ("m", "order_parameter", "site_m", "site_order")
 _ASKED_FOR_BY = {"spectrum": "the wave vectors k", "trajectory": "the argument record"}
 _NO_SPINS = "a quantum run has none, and they are not kept in a saved run or beyond 1 GB"
 _PARAMETERS = {"method", "options", "cells", "periodic", "h", "sweeps", "equilibration", "seed"}
@@ -114,6 +115,12 @@ class Run(Tabular):
             raise AttributeError(f"this run has no spins: {_NO_SPINS}")
         if name in _ASKED_FOR_BY:
             raise AttributeError(f"this run has no {name}: give llg {_ASKED_FOR_BY[name]}")
+        if name.removesuffix("_error") in _OF_THE_ORDER and "abs_mz" in self._values:
+            raise AttributeError(
+                f"this run has no {name}: quantum Monte Carlo measures the order along one axis, "
+                "and in this box it is neither free to turn nor held along that axis. Use abs_mz, "
+                "a larger box if the axis is an easy one, or micromagnetics"
+            )
         known = ", ".join(name for name in self._values if not name.endswith("_error"))
         raise AttributeError(f"a run of {self.method} has no {name!r}; it has {known}")
 
@@ -185,7 +192,9 @@ class Run(Tabular):
     def _table(self) -> tuple[str, dict[str, list[str]]]:
         columns = {"kT": [f"{kT:.5g}" for kT in self._values["kT"].flat]}
         shown = [name for name in _SHOWN if name in self._values and (name != "mz" or self.h.any())]
-        if np.array_equal(self._values.get("order_parameter", ()), self._values["m"]):
+        if "m" not in self._values:
+            shown.insert(0, "abs_mz")
+        elif np.array_equal(self._values.get("order_parameter", ()), self._values["m"]):
             shown.remove("order_parameter")
         elif "order_binder" in self._values:
             shown[-1] = "order_binder"

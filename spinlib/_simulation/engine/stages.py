@@ -1,29 +1,58 @@
 """Several runs in a row, from one seed and with one folder of checkpoints."""
 
-from itertools import count
+import secrets
+from collections.abc import Iterator
+from itertools import count, islice
 from pathlib import Path
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..._checks import Floats
+from ... import _archive, _checks
 from ..._files import FileName
+from ..._model import Model
 from .alloys import Alloy
-from .driver import sample
-from .options import RunOptions, of_first_release, stored_identity, with_defaults
-from .run import Run
+from .checkpoint import can_be_extended
+from .driver import Sampled, arguments, example_of, in_whole_rounds, sample, until_settled
+from .identity import Identity, difference, is_of_model
+from .options import RunOptions, of_first_release, with_defaults
 from .sampler import Sampler
+
+_MOST_DELETED = 1000  # stages that may be missing from a folder, and the later ones still be found
+
+
+class _Stage(NamedTuple):
+    """A checkpoint in the folder."""
+
+    path: Path
+    identity: Identity
+    extensible: bool
+    usable: bool
 
 
 class Stages:
-    """Each run takes its seed from the one before, and its checkpoint is named by its number."""
+    """Each run takes the next seed of a chain, and finds its checkpoint by its arguments.
+
+    So a folder gives what still matches, whichever search filled it, and the rest goes into new
+    files. A stored run serves once in a call: asking twice gives two independent runs.
+    """
 
     def __init__(self, seed: int | None, options: RunOptions) -> None:
-        self._seed, self._options, self._numbers = seed, with_defaults(options), count()
+        self._options = with_defaults(options)
         self._folder = checkpoint_folder(self._options["checkpoint"])
-        first = stored_identity({"checkpoint": self._folder and self._folder / "0.npz"})
+        stored = _stages_in(self._folder) if self._folder else []
+        if seed is None:
+            seed = stored[0].identity["seed"] if stored else secrets.randbits(53)
+        #: The seed that repeats all the runs.
+        self.seed = _checks.count("seed", seed, 0)
+        self._unchecked = [stage for stage in stored if stage.usable]
+        ours = set(islice(_chain(self.seed), len(stored) + _MOST_DELETED if stored else 0))
+        self._unused = [stage for stage in self._unchecked if stage.identity["seed"] in ours]
+        taken = {stage.identity["seed"] for stage in self._unused}
+        self._fresh_seeds = (each for each in _chain(self.seed) if each not in taken)
         #: Whether release 1.0 began these runs.
-        self.first_release = of_first_release(first)
+        self.first_release = any(of_first_release(stage.identity) for stage in self._unused)
 
     def run(
         self,
@@ -33,16 +62,99 @@ class Stages:
         traced: int = 0,
         equilibration: int | None = None,
         usual_equilibration: int | None = None,
-    ) -> tuple[Run, list[Floats]]:
-        """Return what `sample` does. The user's or a stored equilibration overrides the usual."""
-        own = self._options.copy()
-        own["checkpoint"] = self._folder and self._folder / f"{next(self._numbers)}.npz"
-        stored = stored_identity(own).get("equilibration")
-        choices = equilibration, own["equilibration"], stored, usual_equilibration
-        own["equilibration"] = next((each for each in choices if each is not None), None)
-        run, traces = sample(sampler, kT, sweeps, self._seed, traced=traced, **own)
-        self._seed = int(np.random.default_rng(run.seed).integers(2**53))
-        return run, traces
+        *,
+        settle: bool = False,
+    ) -> Sampled:
+        """Return what `sample` does, or if it must `settle`, what `until_settled` does.
+
+        The user's or a stored equilibration overrides the usual.
+        """
+        self._require_own_folder(sampler.system.model)
+        if equilibration is None:
+            equilibration = self._options["equilibration"]
+
+        def attempt(sweeps: int, equilibration: int | None) -> Sampled:
+            own = self._options | RunOptions(equilibration=equilibration)
+            if stage := self._take(sampler, kT, sweeps, traced, equilibration):
+                own["checkpoint"], seed = stage.path, stage.identity["seed"]
+            else:
+                own["checkpoint"], seed = self._free_name(), next(self._fresh_seeds)
+                if equilibration is None:
+                    own["equilibration"] = usual_equilibration
+            return sample(sampler, kT, sweeps, seed, traced=traced, **own)
+
+        first = attempt(sweeps, equilibration)
+        if not settle:
+            return first
+        return until_settled(
+            first, attempt, sweeps, self._options["equilibration"], sampler.counted
+        )
+
+    def _require_own_folder(self, model: Model) -> None:
+        """The first run decides: later ones may be of an alloy's arrangements, or rescaled."""
+        stored, self._unchecked = self._unchecked, []
+        if stored and not any(is_of_model(stage.identity, model) for stage in stored):
+            raise ValueError(
+                f"the checkpoints in '{self._folder}' were made with another model: repeat the "
+                "first call, or name another folder"
+            )
+
+    def _take(
+        self,
+        source: Sampler | Alloy,
+        kT: ArrayLike,
+        sweeps: int,
+        traced: int,
+        equilibration: int | None,
+    ) -> _Stage | None:
+        """Return the longest unused stage that is this run, or the start of it."""
+        if not self._unused:
+            return None
+        sampler = example_of(source)
+        wanted = arguments(source, kT, self._options["replicas"], traced)
+        if equilibration is not None:
+            wanted["equilibration"] = in_whole_rounds(sampler, "equilibration", equilibration, 0)
+        sweeps = in_whole_rounds(sampler, sampler.counted, sweeps, 2)
+
+        def fits(stage: _Stage) -> bool:
+            length = stage.identity["sweeps"]
+            if length > sweeps or (length < sweeps and not stage.extensible):
+                return False
+            if difference(stage.identity, wanted):
+                return False
+            return is_of_model(stage.identity, source.system.model)
+
+        found = max(filter(fits, self._unused), key=lambda x: x.identity["sweeps"], default=None)
+        if found:
+            self._unused.remove(found)
+        return found
+
+    def _free_name(self) -> Path | None:
+        if self._folder is None:
+            return None
+        names = (self._folder / f"{number}.npz" for number in count())
+        return next(path for path in names if not path.exists())
+
+
+def _chain(seed: int) -> Iterator[int]:
+    while True:
+        yield seed
+        seed = int(np.random.default_rng(seed).integers(2**53))
+
+
+def _stages_in(folder: Path) -> list[_Stage]:
+    """Return the numbered checkpoints of a folder, in the order of their numbers."""
+    numbered = [path for path in folder.glob("*.npz") if path.stem.isdecimal()]
+    return [_stage(path) for path in sorted(numbered, key=lambda path: int(path.stem))]
+
+
+def _stage(path: Path) -> _Stage:
+    header: dict[str, Any] = _archive.read(path, "checkpoint", arrays=False)[0]
+    with _archive.damage_reported(path, "checkpoint"):
+        identity = header["identity"] | {"layout": header["identity"]["layout"][:3]}
+        # The table of release 1.1 measured other things, so its runs give their seed and no more.
+        outdated = header["version"] < 3 and identity["method"] == "micromagnetics"
+        return _Stage(path, identity, can_be_extended(header), not outdated)
 
 
 def checkpoint_folder(checkpoint: FileName | None) -> Path | None:

@@ -109,7 +109,7 @@ def quantum_monte_carlo(
     kT: ArrayLike,
     cells: int | tuple[int, ...] = DEFAULT_CELLS,
     h: ArrayLike = 0.0,
-    sweeps: int = 20_000,
+    sweeps: int | None = None,
     seed: int | None = None,
     *,
     periodic: bool | tuple[bool, bool, bool] = (True, True, True),

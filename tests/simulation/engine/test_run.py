@@ -44,7 +44,7 @@ def test_saved_run_holds_all_that_is_needed_to_repeat_it(run, tmp_path):
         np.testing.assert_equal(other._values, run._values)
     with np.load(tmp_path / "no suffix", allow_pickle=False) as plain:
         assert np.array_equal(plain["values/m"], run.m)
-        assert json.loads(plain["header.json"])["version"] == 2
+        assert json.loads(plain["header.json"])["version"] == 3
 
 
 def test_version_1_stays_readable():
@@ -81,8 +81,8 @@ def test_cut_or_corrupted_files_are_refused_or_read_rightly(run, tmp_path):
         (lambda m: m.pop("header.json"), "not a spinlib run"),
         (lambda m: m.update({"values/m.npy": m["model/cell.npy"]}), "a number for each kT"),
         (
-            lambda m: m.update({"header.json": m["header.json"].replace(b'ion": 2', b'ion": 3')}),
-            "format version 3.*upgrade",
+            lambda m: m.update({"header.json": m["header.json"].replace(b'ion": 3', b'ion": 4')}),
+            "format version 4.*upgrade",
         ),
     ],
 )

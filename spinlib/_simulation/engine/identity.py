@@ -1,0 +1,61 @@
+"""How a checkpoint is known: by its model and arguments, whose floats may differ by rounding."""
+
+import hashlib
+import json
+import reprlib
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from ..._model import Model
+from ..._model.parameters import fingerprint, first_fingerprint
+
+Identity = dict[str, Any]
+
+_ROUNDING = 1e-9  # of the largest in a list: far above what processors differ by, and below noise
+#: The numbers of a model, in groups whose members share a scale.
+_GROUPS = {
+    "geometry": ("cell", "positions"),
+    "exchange or anisotropy": ("J", "J_tensor", "K", "K_tensor", "K_cubic"),
+    "spins": ("S", "moment", "concentration"),
+}
+
+
+def sketch(model: Model) -> dict[str, Any]:
+    """Return a few numbers that tell one Hamiltonian from another.
+
+    A digest would change with the last bit of a constant that was computed. The length of each
+    group of numbers, and its projections on two irregular directions, change only as much as it.
+    """
+    found: dict[str, Any] = {"bonds": hashlib.sha256(model.bonds.astype("<i8")).hexdigest()}
+    for group, names in _GROUPS.items():
+        x = np.concatenate([getattr(model, name).ravel() for name in names])
+        phases = np.arange(1, len(x) + 1)
+        found[group] = [np.hypot.reduce(x), x @ np.cos(phases), x @ np.sin(phases)]
+    return found
+
+
+def is_of_model(stored: Identity, model: Model) -> bool:
+    """Tell whether the checkpoint with this identity was made with this model."""
+    if isinstance(stored["model"], str):  # up to version 2, a digest
+        return stored["model"] in (fingerprint(model), first_fingerprint(model))
+    return _same(stored["model"], sketch(model))
+
+
+def difference(stored: Identity, wanted: Mapping[str, Any]) -> str | None:
+    """Name the first of the `wanted` arguments that a checkpoint has otherwise."""
+    for name, value in json.loads(json.dumps(wanted)).items():
+        was = stored.get(name, value if name == "traced" else None)  # which version 2 left out
+        if not _same(was, value):
+            return f"{name} = {reprlib.repr(was)}, not {reprlib.repr(value)}"
+    return None
+
+
+def _same(was: Any, now: Any) -> bool:  # noqa: ANN401
+    if isinstance(was, dict) and isinstance(now, dict):
+        return was.keys() == now.keys() and all(_same(was[key], now[key]) for key in was)
+    old, new = np.asarray(was), np.asarray(now)
+    if old.dtype.kind == new.dtype.kind == "f" and old.shape == new.shape:
+        return bool((np.abs(old - new) <= _ROUNDING * np.abs(new).max(initial=0)).all())
+    return bool(was == now)
