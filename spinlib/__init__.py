@@ -1,7 +1,7 @@
 """Magnetization, spin waves, stiffness and ordering temperature of magnets of spins."""
 
 from . import asymptotes, units
-from ._micromagnetics import Micromagnetics, micromagnetics
+from ._micromagnetics import Micromagnetics, Temperature, curie_temperature, micromagnetics
 from ._model import GroundState, Model, alloy, crystal, ferromagnet, film, from_ase, ground_state
 from ._readers import read
 from ._simulation import (
@@ -15,7 +15,7 @@ from ._simulation import (
     monte_carlo,
     quantum_monte_carlo,
 )
-from ._theory import Equilibrium, curie_temperature, solve
+from ._theory import Equilibrium, solve
 
 __all__ = [
     "Crossing",
@@ -25,6 +25,7 @@ __all__ = [
     "Model",
     "Run",
     "Spectrum",
+    "Temperature",
     "Trajectory",
     "alloy",
     "asymptotes",

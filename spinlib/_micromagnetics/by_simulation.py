@@ -13,7 +13,7 @@ from .._simulation.response import Effective, survey
 from .curves import Curve
 from .extrapolation import Crystal
 from .scales import anisotropy_axis
-from .solution import PerCell, Solution
+from .solution import Ordering, PerCell, Solution
 
 _NOTED_BIAXIAL = 0.05  # of K
 _JUST_ABOVE = 1e-12  # keeps the susceptibility finite at Tc itself
@@ -24,7 +24,7 @@ _SiteFactors = Callable[[Floats], Floats]
 
 def by_simulation(
     model: Model,
-    effort: float,
+    effort: float | None,
     seed: int | None,
     options: RunOptions,
     effective: Effective | None = None,
@@ -32,7 +32,7 @@ def by_simulation(
 ) -> Solution:
     """Simulate a collinear model, or the `effective` ones on its magnetic cell."""
     cell = magnetic_cell(model).model
-    measured = survey(cell, anisotropy_axis(model), effort, seed, options, effective)
+    measured = survey(cell, anisotropy_axis(model), effort or 0.05, seed, options, effective)
     sizes = ", ".join("x".join(map(str, box.cells)) for box in measured.boxes)
     notes = [f"the infinite crystal, from boxes of {sizes} cells, with the seed {measured.seed}"]
     K = measured.magnet.K
@@ -40,6 +40,18 @@ def by_simulation(
         notes.append("the anisotropy is biaxial: K is its mean over the directions across the axis")
     at, (kTc, error) = partial(_per_cell, Crystal(measured), site_factors), measured.critical
     return Solution("mc", "Monte Carlo", kTc, at, tuple(notes), error, measured.seed)
+
+
+def simulated_ordering(
+    model: Model,
+    effort: float | None,
+    seed: int | None,
+    options: RunOptions,
+    effective: Effective | None = None,
+) -> Ordering:
+    """Find kTc of a collinear model, or of the `effective` ones on its magnetic cell."""
+    found = by_simulation(model, effort, seed, options, effective)
+    return Ordering(found.kTc, found.kTc_error, "mc", "Classical Monte Carlo.", found.seed)
 
 
 def _evaluated(curve: Curve | None, reduced: Floats) -> Floats:

@@ -1,6 +1,5 @@
 """`micromagnetics`: check the input, and choose how to make the table."""
 
-from collections.abc import Callable
 from concurrent.futures import Executor
 from functools import partial
 from itertools import count
@@ -8,31 +7,30 @@ from itertools import count
 from numpy.typing import ArrayLike
 
 from .. import units
-from .._checks import choice, positive
+from .._checks import positive
 from .._files import FileName
 from .._model import Model, ground_state
-from .._model.model import require_model
 from .._model.order import magnetic_cell
 from .._simulation.engine.options import RunOptions
 from .._simulation.engine.stages import checkpoint_folder
 from .._theory.methods import METHODS
 from .._theory.problem import Choices
 from .._warnings import warn
-from .by_effective_magnet import by_effective_magnet
 from .by_simulation import by_simulation
 from .by_theory import by_theory
 from .conversion import Tabulation
+from .curie import simulated, why_no_order
 from .likely_error import likely_error
+from .quantum_spins import quantum_table
+from .request import Decoupling, Simulation, requested
 from .rescaling import rescaled
 from .scales import kelvins, magnetic_volume, round_temperatures
 from .solution import Solution
 from .table import Micromagnetics
+from .temperature_scale import rescaled_solution, simulated_kT
 
-#: The methods that simulate. Each takes a model, an effort, a seed and the options of a run.
-SIMULATIONS: dict[str, Callable[[Model, float, int | None, RunOptions], Solution]] = {
-    "mc": by_simulation,
-    "semiclassical": by_effective_magnet,
-}
+SIMULATIONS = ("mc", "semiclassical")
+_ACCURACY = 1e-4  # of a theory's zone averages: far below the error of the theory itself
 # Rescaling to a given Tc needs only the rough size of J beside the anisotropy.
 _ROUGH_EFFORT, _ROUGH_TOLERANCE = 0.02, 0.05
 
@@ -40,13 +38,13 @@ _ROUGH_EFFORT, _ROUGH_TOLERANCE = 0.02, 0.05
 def micromagnetics(
     model: Model,
     T: ArrayLike | None = None,
-    method: str = "cgf",
-    decoupling: str | Callable[[float], float] = "callen",
+    method: str = "auto",
+    decoupling: Decoupling = None,
     *,
     thickness: float | None = None,
-    accuracy: float = 1e-4,
+    accuracy: float | None = None,
     Tc: float | None = None,
-    effort: float = 1.0,
+    effort: float | None = None,
     seed: int | None = None,
     threads: int | None = None,
     executor: Executor | None = None,
@@ -57,11 +55,10 @@ def micromagnetics(
 
     They belong to the free-energy density :math:`A_{ab}\,\partial_a\mathbf e\cdot\partial_b
     \mathbf e - K (\mathbf e\cdot\mathbf n)^2` of the unit vector :math:`\mathbf e` along the order
-    parameter. The theories of `solve` give them at once (:doc:`/book/micromagnetics`), but near Tc
-    their A can be a third too low. ``method="mc"`` gives those of the infinite classical crystal in
-    some seconds, with errors that include what is left of the boxes (:doc:`/book/exact-table`).
-    ``method="semiclassical"`` does the same for quantum spins, to about 0.01 in m
-    (:doc:`/book/real-spins`).
+    parameter, in the infinite crystal. By default they are simulated, until Tc is good to 0.5%,
+    and m, A/A(0) and K/K(0) to 0.01 up to 0.9 Tc. Classical spins get classical Monte Carlo
+    (:doc:`/book/exact-table`). Quantum spins (``model.quantum``) get the semiclassical method
+    (:doc:`/book/real-spins`), whose own error is then part of the error bars.
 
     Parameters
     ----------
@@ -69,20 +66,22 @@ def micromagnetics(
         With any collinear order. If it states no units, they are taken to be meV and angstrom.
     T : float or array_like, optional
         Temperatures **in kelvin**. By default about 50 round values from 0 to beyond Tc.
-    method, decoupling
-        "mc", "semiclassical", or as in `solve`, but classical by default: ab-initio constants are
-        made for classical spins.
+    method : {"auto", "mc", "semiclassical"} or a theory of `solve`
+        A theory answers at once, but near Tc its A can be far off (:doc:`/book/micromagnetics`).
+    decoupling, accuracy
+        As in `solve`, with an accuracy of 1e-4 by default. Giving either asks for the theory.
     thickness : float, optional
         The thickness of a two-dimensional magnet in angstrom, which sets its volume.
-    accuracy : float
-        As in `solve`, for the theories.
     Tc : float, optional
         A measured ordering temperature in kelvin. Every J is multiplied by the factor with which
         this method gives it, and a note records that. A follows; the anisotropy is kept.
-    effort : float
-        For a simulation: its work, which goes into larger boxes and longer runs. Ten times the
-        effort about halves the errors, and 0.05 gives a first look.
-    seed, threads, executor, progress
+    effort : float, optional
+        A fixed amount of work for the simulation, up to 10,000, which goes into larger boxes and
+        longer runs. Ten times the effort about halves the errors, and 0.05 gives a first look. It
+        is 1 for a simulation that is named, while "auto" takes as much as its accuracy needs.
+    seed : int, optional
+        Of the simulation. With "auto" it is 1, and for one that is named a fresh one is drawn.
+    threads, executor, progress
         As in `monte_carlo`.
     checkpoint : str or path, optional
         A folder, in which each run keeps its checkpoint. The same call resumes from it.
@@ -92,9 +91,18 @@ def micromagnetics(
     Micromagnetics
         Above Tc, Ms, A and K are 0. With K = 0 the wall width and the susceptibilities are
         infinite below Tc.
+
+    Raises
+    ------
+    ValueError
+        If no error can be stated for this magnet; the message names the methods that remain. Also
+        for an option that the method does not have.
     """
-    require_model(model)
-    method = choice("method", method, [*METHODS, *SIMULATIONS])
+    options = RunOptions(
+        threads=threads, executor=executor, checkpoint=checkpoint, progress=progress
+    )
+    theory = Choices(method, decoupling, accuracy=accuracy)
+    chosen = requested(model, SIMULATIONS, theory, effort, seed, options)
     magnetic_volume(model, thickness)
     T = None if T is None else kelvins(T)
     kTc = None if Tc is None else positive("Tc", Tc) * units.kelvin
@@ -102,43 +110,60 @@ def micromagnetics(
     if model.ligand_moment <= -moments and ground_state(model).order == "ferromagnet":
         raise ValueError(f"ligand_moment = {model.ligand_moment:g} outweighs the spins' moments")
 
-    solve: Callable[[Model], Solution]
-    if method in SIMULATIONS:
-        effort, folder, serial = positive("effort", effort), checkpoint_folder(checkpoint), count()
-        options = RunOptions(
-            threads=threads, executor=executor, checkpoint=folder, progress=progress
-        )
-
-        def solve(model: Model) -> Solution:
-            return SIMULATIONS[method](model, effort, seed, options)
-
-        def rough(model: Model) -> Solution:
-            nonlocal seed
-            own = RunOptions(checkpoint=folder and folder / f"rough-{next(serial)}", progress=False)
-            solution = SIMULATIONS[method](model, min(effort, _ROUGH_EFFORT), seed, options | own)
-            seed = solution.seed
-            return solution
-
-        tolerance = _ROUGH_TOLERANCE
+    if isinstance(chosen, Simulation):
+        quantum = chosen.quantum
     else:
-        if checkpoint is not None:
-            raise ValueError(f'checkpoint = {checkpoint!r} is for a simulation: give method="mc"')
-        choices = Choices(method, decoupling, accuracy=accuracy)
-        solve = rough = partial(by_theory, choices=choices)
-        tolerance = accuracy
-    if kTc is None:
-        solution = solve(model)
+        quantum = METHODS[chosen.resolved(model).method].quantum
+    scale = None if quantum else model.temperature_rescaling  # it stands in for quantum statistics
+    if scale and kTc:
+        kTc = float(simulated_kT(kTc, *scale))
+    if isinstance(chosen, Simulation):
+        solution = _simulated(model, chosen, kTc)
     else:
-        solution = rescaled(model, kTc, solve, lambda model: rough(model).kTc, tolerance)
-    notes = _assumed_units(model) + solution.notes
-    if method in METHODS:
-        notes += (likely_error(model, choices),)
-    solution = solution._replace(notes=notes)
+        solution = _by_theory(model, chosen, kTc)
+    if scale:
+        solution = rescaled_solution(solution, *scale)
+    solution = solution._replace(notes=_assumed_units(model) + solution.notes)
     for remark in solution.warnings:
         warn(remark)
     volume = magnetic_volume(magnetic_cell(model).model, thickness)
     tabulation = Tabulation(model, volume, solution).with_compensation()
     return tabulation(round_temperatures(solution.kTc / units.kelvin) if T is None else T)
+
+
+def _simulated(model: Model, chosen: Simulation, kTc: float | None) -> Solution:
+    if reason := why_no_order(model):
+        raise ValueError(f"there is no Ms, A or K: {reason}")
+
+    folder, serial = checkpoint_folder(chosen.options["checkpoint"]), count()
+
+    def solve(model: Model) -> Solution:
+        if chosen.quantum:
+            return quantum_table(model, *chosen)
+        return by_simulation(model, chosen.effort, chosen.seed, chosen.options)
+
+    def rough_kTc(model: Model) -> float:
+        nonlocal chosen
+        own = RunOptions(checkpoint=folder and folder / f"rough-{next(serial)}", progress=False)
+        found = simulated(
+            model, chosen._replace(effort=_ROUGH_EFFORT, options=chosen.options | own)
+        )
+        chosen = chosen._replace(seed=found.seed)
+        return found.kT
+
+    if kTc is None:
+        return solve(model)
+    return rescaled(model, kTc, solve, rough_kTc, _ROUGH_TOLERANCE)
+
+
+def _by_theory(model: Model, choices: Choices, kTc: float | None) -> Solution:
+    accuracy = choices.accuracy or _ACCURACY
+    solve = partial(by_theory, choices=choices._replace(accuracy=accuracy))
+    if kTc is None:
+        solution = solve(model)
+    else:
+        solution = rescaled(model, kTc, solve, lambda model: solve(model).kTc, accuracy)
+    return solution._replace(notes=(*solution.notes, likely_error(model, choices)))
 
 
 def _assumed_units(model: Model) -> tuple[str, ...]:

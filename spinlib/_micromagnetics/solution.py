@@ -20,6 +20,17 @@ class PerCell(NamedTuple):
     chi_perpendicular: Floats
 
 
+class Ordering(NamedTuple):
+    """An ordering temperature, as one method finds it."""
+
+    kT: float
+    error: float | None  # a theory has none
+    method: str
+    description: str  # one sentence, fit for the methods of a paper
+    seed: int | None = None
+    notes: tuple[str, ...] = ()
+
+
 class Solution(NamedTuple):
     """A model as one method solves it."""
 
