@@ -10,7 +10,7 @@ from zipfile import ZipFile
 
 import numpy as np
 
-from ._files import replacing
+from ._files import replacing, require_replaceable
 
 #: The version that is written of each kind of file. Every earlier one is read too.
 _VERSIONS = {"model": 2, "run": 3, "checkpoint": 3}
@@ -19,7 +19,8 @@ _VERSIONS = {"model": 2, "run": 3, "checkpoint": 3}
 def write(
     path: Path, kind: str, header: Mapping[str, Any], arrays: Mapping[str, np.ndarray]
 ) -> None:
-    """Write a file of one of the kinds in `_VERSIONS`."""
+    """Write a file of one of the kinds in `_VERSIONS`, in the place of no other kind."""
+    require_replaceable(path, f"a spinlib {kind}", lambda old: holds(old, kind))
     contents = {"format": f"spinlib {kind}", "version": _VERSIONS[kind], **header}
     contents["arrays"] = list(arrays)
     with replacing(path) as file, ZipFile(file, "w") as archive:

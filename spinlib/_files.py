@@ -1,10 +1,10 @@
-"""Output files that are either whole or left as they were."""
+"""Output files that are either whole or left as they were, and never replace another kind."""
 
 import io
 import os
 import secrets
 import shutil
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import IO, Any
@@ -31,6 +31,25 @@ def require_writable(path: Path) -> None:
     # Renaming over a file, or being root, would get round its owner's wish.
     if os.path.exists(path) and not path.stat().st_mode & 0o222:
         raise ValueError(f"cannot write '{path}': it is read-only")
+
+
+def require_replaceable(path: Path, kind: str, is_ours: Callable[[Path], bool]) -> None:
+    """Refuse to lose a file that holds anything but an earlier output of the same kind."""
+    try:
+        if not path.is_file() or not path.stat().st_size or is_ours(path):
+            return
+    except OSError as error:
+        raise ValueError(f"cannot tell what '{path}' holds: {error.strerror}") from error
+    raise ValueError(
+        f"will not replace '{path}', since it is not {kind}: give another name, or delete it"
+    )
+
+
+def is_csv(path: Path, headings: tuple[bytes, ...]) -> bool:
+    """Tell whether a file is text that is named as a CSV file, or starts as one of ours does."""
+    with path.open("rb") as file:
+        start = file.read(io.DEFAULT_BUFFER_SIZE)
+    return start.startswith(headings) or (path.suffix.lower() == ".csv" and b"\0" not in start)
 
 
 @contextmanager

@@ -165,7 +165,10 @@ class Model(Parameters):
         return Model(**kept | changes)
 
     def save(self, path: FileName) -> None:
-        """Write the model for `load`, as a NumPy archive (``.npz``) that holds no pickle."""
+        """Write the model for `load`, as a NumPy archive (``.npz``) that holds no pickle.
+
+        It may replace another saved model, but no other kind of file.
+        """
         _archive.write(file_path("path", path), "model", *packed(self))
 
     @cached_property

@@ -3,14 +3,14 @@
 import csv
 import io
 from collections.abc import Callable
-from functools import cached_property
+from functools import cached_property, partial
 from typing import IO, Any
 
 import numpy as np
 
 from ... import _archive
 from ..._checks import Floats, temperatures
-from ..._files import FileName, file_path, write_text
+from ..._files import FileName, file_path, is_csv, require_replaceable, write_text
 from ..._model import Model
 from ..._model.model import load_model, unpacked
 from ..._model.parameters import packed
@@ -160,7 +160,8 @@ class Run(Tabular):
     def save(self, path: FileName) -> None:
         """Write the run with its model, parameters and seed, for `load`.
 
-        The file is a NumPy archive, so ``.npz`` is the natural suffix. It holds no pickle.
+        The file is a NumPy archive, so ``.npz`` is the natural suffix. It holds no pickle. It may
+        replace another saved run, but no other kind of file.
         """
         header, arrays = packed(self.model)
         for group, own in ("values", self._values), ("extras", self._extras):
@@ -172,10 +173,13 @@ class Run(Tabular):
         """Write a row for each temperature, with a column for each quantity and each error.
 
         The sites are columns ``site_m_0``, ``site_m_1`` and so on. `path` may be an open file.
-        ``pandas.DataFrame(run)`` gives the same table.
+        ``pandas.DataFrame(run)`` gives the same table. No file is replaced that is not CSV.
         """
         columns, text = self._columns(), io.StringIO()
         csv.writer(text).writerows([columns, *zip(*columns.values(), strict=True)])
+        if not hasattr(path, "write"):
+            ours = partial(is_csv, headings=(b"kT,",))
+            require_replaceable(file_path("path", path), "a CSV file", ours)
         write_text(path, text.getvalue())
 
     def _columns(self) -> dict[str, list[Any]]:

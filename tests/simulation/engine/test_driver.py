@@ -199,6 +199,7 @@ def test_damaged_or_foreign_file_is_refused_and_kept(unbroken, tmp_path):
     with pytest.raises(ValueError, match="is a spinlib checkpoint, not a spinlib run"):
         sl.load(path)
     whole = path.read_bytes()
+    path.unlink()
     unbroken.save(path)
     for content in whole[:-1], whole[: len(whole) // 2], b"", b"my thesis", path.read_bytes():
         path.write_bytes(content)

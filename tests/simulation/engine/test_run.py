@@ -1,6 +1,7 @@
 import csv
 import json
 import pickle
+from itertools import product
 from pathlib import Path
 from zipfile import ZipFile
 
@@ -151,3 +152,20 @@ def test_unknown_quantity_lists_the_known_ones(run):
 )
 def test_error_in_brackets(value, error, text):
     assert with_error(value, error) == text
+
+
+@pytest.mark.filterwarnings("ignore:not equilibrated")
+def test_no_writer_replaces_a_file_of_another_kind(run, tmp_path):
+    writers = {"run": run.save, "model": run.model.save, "table": run.to_csv}
+    for name, write in writers.items():
+        (tmp_path / name).touch()
+        write(tmp_path / name)
+        write(tmp_path / name)
+    sl.monte_carlo(run.model, 1.0, 2, sweeps=200, checkpoint=tmp_path / "checkpoint.csv")
+    (tmp_path / "inpsd.dat").write_text("simid bccFe")
+    before = {path: path.read_bytes() for path in tmp_path.iterdir()}
+    for (name, write), path in product(writers.items(), before):
+        if path.name != name:
+            with pytest.raises(ValueError, match=f"will not replace .*{path.name}"):
+                write(path)
+    assert before == {path: path.read_bytes() for path in tmp_path.iterdir()}
