@@ -9,7 +9,6 @@ from .._checks import Floats
 from .._model import Model, ground_state
 from .classical.monte_carlo import MonteCarloSampler
 from .engine.alloys import sampler_for
-from .engine.boxes import DEFAULT_CELLS
 from .engine.driver import USUAL_SWEEPS, warn_if_unsettled
 from .engine.options import RunOptions
 from .engine.run import Run
@@ -35,7 +34,7 @@ class Peak(NamedTuple):
 
 def heat_capacity_peak(
     model: Model,
-    cells: int | tuple[int, ...] = DEFAULT_CELLS,
+    cells: int | tuple[int, ...] | None = None,
     sweeps: int | None = None,
     seed: int | None = None,
     **options: Unpack[RunOptions],

@@ -8,7 +8,6 @@ from numpy.typing import ArrayLike
 from .._model import Model
 from .classical.monte_carlo import MonteCarloSampler
 from .engine.alloys import sampler_for
-from .engine.boxes import DEFAULT_CELLS
 from .engine.driver import simulate
 from .engine.initial import starting_from
 from .engine.options import RunOptions, takes_run_options
@@ -21,7 +20,7 @@ from .semiclassical import SemiclassicalSampler
 def monte_carlo(
     model: Model,
     kT: ArrayLike,
-    cells: int | tuple[int, ...] = DEFAULT_CELLS,
+    cells: int | tuple[int, ...] | None = None,
     h: ArrayLike = 0.0,
     sweeps: int | None = None,
     seed: int | None = None,
@@ -45,10 +44,10 @@ def monte_carlo(
     kT : float or array_like
         Thermal energies, in the unit of J. Spins are single-precision numbers, so a kT below a
         millionth of the largest field on a spin, 0 included, is simulated at that millionth.
-    cells : int, (int, int) or (int, int, int)
+    cells : int, (int, int) or (int, int, int), optional
         The box, in the model's own cells. One number, two, or the default count only along the
         directions in which the bonds lead on, so a film keeps its thickness. Two bonds that reach
-        the same spin add up.
+        the same spin add up. The default is 8, or more where the bonds or the order need it.
     h : float or (3,) array_like
         The field :math:`2\mu_B B`; one number points along z.
     sweeps : int, optional
@@ -89,14 +88,15 @@ def monte_carlo(
     Raises
     ------
     ValueError
-        If a run of the default length does not settle. The exception keeps it as its ``run``.
+        If the default box falls into unbonded pieces, or the order needs a very large one. If a
+        run of the default length does not settle; the exception keeps it as its ``run``.
 
     Warns
     -----
     RuntimeWarning
         If a run of a given length still drifts, or is too short for its error bars.
     UserWarning
-        If the box falls into unbonded pieces, is shorter than twice its important bonds, or
+        If a given box falls into unbonded pieces, is shorter than twice its important bonds, or
         frustrates the order, as an odd edge does in an antiferromagnet. If `semiclassical` is
         asked for with S = 1/2.
     """

@@ -13,7 +13,6 @@ from ..._model.alloy import is_alloy
 from ..._warnings import warn
 from ..classical.sampler import ClassicalSampler
 from ..engine.alloys import sampler_for
-from ..engine.boxes import DEFAULT_CELLS
 from ..engine.driver import sample, simulate, warn_if_unsettled
 from ..engine.initial import starting_from
 from ..engine.options import RunOptions, stored_identity, takes_run_options, with_defaults
@@ -190,7 +189,7 @@ def _interval(angle: float, steps: int, record: int | None) -> int:
 def llg(
     model: Model,
     kT: ArrayLike,
-    cells: int | tuple[int, ...] = DEFAULT_CELLS,
+    cells: int | tuple[int, ...] | None = None,
     h: ArrayLike = 0.0,
     damping: float = 0.1,
     dt: float | None = None,

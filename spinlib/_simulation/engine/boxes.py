@@ -13,17 +13,10 @@ from ..._warnings import warn
 Cells = tuple[int, int, int]
 
 _MISFIT = 0.05  # of a turn, by which the order may fail to close round the box
-_LONGEST_DEFAULT = 24  # cells; a longer spiral is left to the user, with a warning
+_USUAL_EDGE = 8  # cells
+_MOST_DEFAULT_CELLS = 24**3  # a larger box takes so long that the user should choose it
+_MOST_ADDED = 1000  # cells, in the search for an edge that fits the order
 _IMPORTANT = 0.05  # of the strongest bond along an axis; weaker ones may wrap round the box
-
-
-class _Default(tuple[int, int, int]):
-    """Equals and prints as a plain tuple, but shows that the user chose nothing."""
-
-
-#: The default of every simulation. Along a direction without bonds it means one cell, and
-#: it grows to fit a non-collinear order.
-DEFAULT_CELLS: Cells = _Default((8, 8, 8))
 
 
 def bonded_axes(model: Model) -> np.ndarray:
@@ -31,13 +24,34 @@ def bonded_axes(model: Model) -> np.ndarray:
     return np.count_nonzero(connectivity(model.bonds, len(model.S)).loops, axis=0) > 0
 
 
+def default_cells(model: Model, periodic: tuple[bool, ...]) -> Cells:
+    """Return the usual box, grown until it holds the bonds and the order."""
+    state, bonded = ground_state(model), bonded_axes(model)
+    least = np.maximum(_edges_for_bonds(model, periodic), _USUAL_EDGE)
+    # A short box fits a long spiral by holding next to none of it. With an odd edge, half a turn
+    # of one that is nearly antiferromagnetic closes.
+    winding = np.abs(state.wave_vector - np.round(2 * state.wave_vector) / 2) * periodic
+    if winding.any():
+        axis = winding.argmax()
+        least[axis] = max(least[axis], (0.5 - _MISFIT) / winding[axis])
+    edges = [_fitting_edge(n, q) for n, q in zip(least, state.wave_vector, strict=True)]
+    cells = box(np.where(bonded, edges, 1))
+    if prod(cells) > _MOST_DEFAULT_CELLS:
+        raise ValueError(
+            f"the model has {state}, and it takes {cells} cells to hold that order and its bonds, "
+            "which is too many for a default: give cells="
+        )
+    if (pieces := count_pieces(model, cells)) > 1:
+        raise ValueError(
+            f"the default box of {cells} cells falls into {pieces:,} pieces with no bond between "
+            "them, so m would be too small: give one of these magnets, in a cell whose vectors "
+            "follow its bonds, or give cells= to simulate them all"
+        )
+    return cells
+
+
 def chosen_cells(model: Model, cells: object) -> Cells:
     """Return three edges. Where fewer are given, they go to the directions with bonds."""
-    if isinstance(cells, _Default):
-        edges = [
-            _fitting_edge(cells[0], q, _LONGEST_DEFAULT) for q in ground_state(model).wave_vector
-        ]
-        return box(np.where(bonded_axes(model), edges, 1))
     if not isinstance(cells, tuple | list) and np.ndim(cells) == 0:  # type: ignore[arg-type]
         return box(np.where(bonded_axes(model), count("cells", np.asarray(cells).item()), 1))
     if len(cells) == 2:  # type: ignore[arg-type]
@@ -51,9 +65,9 @@ def _misfit(edges: Ints, q: Floats | float) -> Floats:
     return np.abs(edges * q - np.round(edges * q))
 
 
-def _fitting_edge(least: int, q: float, most: int) -> int:
+def _fitting_edge(least: int, q: float) -> int:
     """Return the first edge from `least` on that holds whole periods, or else comes closest."""
-    edges = np.arange(least, most + 1)
+    edges = np.arange(least, least + _MOST_ADDED + 1)
     return int(edges[np.maximum(_misfit(edges, q), _MISFIT).argmin()])
 
 
@@ -63,7 +77,7 @@ def warn_if_frustrated(model: Model, cells: Cells, periodic: tuple[bool, ...]) -
     wrong = (_misfit(np.array(cells), state.wave_vector) > _MISFIT) & periodic
     if wrong.any():
         pairs = zip(cells, state.wave_vector, strict=True)
-        edges = np.where(wrong, [_fitting_edge(n, q, n + 1000) for n, q in pairs], cells)
+        edges = np.where(wrong, [_fitting_edge(n, q) for n, q in pairs], cells)
         warn(
             f"the box of {cells} cells frustrates the order, whose wave vector is "
             f"{written(state.wave_vector)}: {'an odd' if state.collinear else 'an'} edge forces a "
@@ -81,19 +95,26 @@ def warn_of_faults(model: Model, cells: Cells, periodic: tuple[bool, ...]) -> No
             + (f": give cells={single}" if single != cells else "")
         )
     warn_if_frustrated(model, cells, periodic)
+    needed = _edges_for_bonds(model, periodic)
+    if (short := needed > cells).any():
+        axis = short.argmax()
+        warn(
+            f"the box of {cells} cells is too short for its bonds, which wrap round it along "
+            f"lattice vector {axis + 1}: give at least {needed[axis]} cells there"
+        )
+
+
+def _edges_for_bonds(model: Model, periodic: tuple[bool, ...]) -> Ints:
+    """Return the shortest edges (3,) round which no important bond wraps."""
     i, j = model.bonds[:, 0], model.bonds[:, 1]
     spans = np.abs(model.positions[j] + model.bonds[:, 2:] - model.positions[i])
     strength = (np.abs(model.J) + np.abs(model.J_tensor).max(axis=(1, 2))) * model.S[i] * model.S[j]
+    edges = np.ones(3, dtype=np.int64)
     for axis in np.flatnonzero(bonded_axes(model) & periodic):
         along = strength * (spans[:, axis] > 1e-6)
         longest = spans[along > _IMPORTANT * along.max(), axis].max(initial=0)
-        if (needed := int(np.ceil(2 * longest - 1e-6))) > cells[axis]:
-            warn(
-                f"the box of {cells} cells is too short for its bonds, which span {longest:.3g} "
-                f"cells along lattice vector {axis + 1} and so wrap round it: give at least "
-                f"{needed} cells there"
-            )
-            break
+        edges[axis] = np.ceil(2 * longest - 1e-6)
+    return edges
 
 
 def count_pieces(model: Model, cells: Cells) -> int:

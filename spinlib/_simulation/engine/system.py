@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from ..._checks import Floats, Ints, box, field
 from ..._model.model import Model, require_model
 from ..._model.order import GroundState, ground_state
-from .boxes import DEFAULT_CELLS, Cells, chosen_cells, warn_of_faults
+from .boxes import Cells, chosen_cells, default_cells, warn_of_faults
 from .options import RunOptions, of_first_release, stored_identity
 
 
@@ -35,6 +35,13 @@ class Arrangement(NamedTuple):
     where: tuple[Ints, ...]  # into (*cells, sites of the alloy)
 
 
+def _faces(periodic: object) -> tuple[bool, ...]:
+    flags = np.asarray(periodic, dtype=object)
+    if flags.shape not in ((), (3,)) or any(flag not in (0, 1) for flag in flags.flat):
+        raise ValueError(f"periodic = {periodic!r} must be True, False or three of them")
+    return tuple(map(bool, np.broadcast_to(flags, 3)))
+
+
 class System(NamedTuple):
     model: Model
     cells: Cells
@@ -55,23 +62,20 @@ class System(NamedTuple):
     ) -> "System":
         """Validate the user's arguments, and warn of a box that misrepresents the magnet.
 
-        A checkpoint among the `options` keeps the box that was the default when it was made.
+        With no `cells`, a checkpoint among the `options` keeps its box.
         """
         require_model(model)
-        first_release = of_first_release(stored_identity(options or {}))
-        if first_release and cells is DEFAULT_CELLS:
-            cells = tuple(cells)
+        stored = stored_identity(options or {})
+        if cells is None:
+            cells = stored.get("cells") or default_cells(model, _faces(periodic))
         system = cls.exactly(model, chosen_cells(model, cells), h, periodic)
         warn_of_faults(model, system.cells, system.periodic)
-        return system._replace(first_release=first_release)
+        return system._replace(first_release=of_first_release(stored))
 
     @classmethod
     def exactly(cls, model: Model, cells: object, h: ArrayLike, periodic: object) -> "System":
         """Validate a box of three edges, and take it as it is."""
-        flags = np.asarray(periodic, dtype=object)
-        if flags.shape not in ((), (3,)) or any(flag not in (0, 1) for flag in flags.flat):
-            raise ValueError(f"periodic = {periodic!r} must be True, False or three of them")
-        return cls(model, box(cells), field(h), tuple(map(bool, np.broadcast_to(flags, 3))))
+        return cls(model, box(cells), field(h), _faces(periodic))
 
     @property
     def spins(self) -> int:

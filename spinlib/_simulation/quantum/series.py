@@ -11,7 +11,6 @@ from ..._memory import require_memory
 from ..._model import Model
 from ..._warnings import warn
 from ..engine.alloys import Alloy, sampler_for
-from ..engine.boxes import DEFAULT_CELLS
 from ..engine.driver import simulate
 from ..engine.options import RunOptions, takes_run_options
 from ..engine.run import Run
@@ -107,7 +106,7 @@ class QuantumSampler(Sampler):
 def quantum_monte_carlo(
     model: Model,
     kT: ArrayLike,
-    cells: int | tuple[int, ...] = DEFAULT_CELLS,
+    cells: int | tuple[int, ...] | None = None,
     h: ArrayLike = 0.0,
     sweeps: int | None = None,
     seed: int | None = None,

@@ -7,7 +7,6 @@ import pytest
 from magnets import chain, square
 
 import spinlib as sl
-from spinlib._simulation.engine.boxes import DEFAULT_CELLS
 from spinlib._simulation.engine.system import System
 
 SC = sl.ferromagnet("sc", K=0.05)
@@ -18,10 +17,10 @@ DIMER = sl.Model(np.eye(3), [(0, 0, 0), (0.3, 0, 0)], [(0, 1, 0, 0, 0)], 1.3)
 @pytest.mark.parametrize(
     "model, cells, chosen",
     [
-        (SC, DEFAULT_CELLS, (8, 8, 8)),
-        (sl.film(SC, 3), DEFAULT_CELLS, (8, 8, 1)),
-        (chain(), DEFAULT_CELLS, (8, 1, 1)),
-        (DIMER, DEFAULT_CELLS, (1, 1, 1)),
+        (SC, None, (8, 8, 8)),
+        (sl.film(SC, 3), None, (8, 8, 1)),
+        (chain(), None, (8, 1, 1)),
+        (DIMER, None, (1, 1, 1)),
         (SC, 6, (6, 6, 6)),
         (square(), np.int64(6), (6, 6, 1)),
         (square(), (6, 4), (6, 4, 1)),
@@ -60,3 +59,32 @@ def test_weak_bonds_and_free_faces_need_no_room():
         System.checked(sl.ferromagnet("sc", J=[1, 0, 0, 0.01]), (3, 3, 3), 0.0, True)
         System.checked(SC, (8, 8, 1), 0.0, (True, True, False))
         System.checked(sl.ferromagnet("sc", J=[0, 1]), (5, 5, 5), 0.0, True)  # odd edges join them
+
+
+def helix(period, alternating=False):
+    """A chain whose pitch q obeys cos q = -J1/4J2."""
+    J = [-1.0 if alternating else 1.0, -1 / (4 * np.cos(2 * np.pi / period))]
+    return sl.crystal(np.eye(3), [(0, 0, 0)], J, periodic=(True, False, False))
+
+
+@pytest.mark.parametrize(
+    "model, shortest, longest",
+    [
+        (sl.crystal(np.eye(3), [(0, 0, 0)], [1] * 7, periodic=(True, False, False)), 14, 14),
+        (helix(40), 38, 42),
+        (helix(200), 190, 210),  # of which 8 cells hold so little that they seem to fit
+        (helix(200, alternating=True), 90, 110),
+    ],
+)
+def test_default_box_grows_to_hold_the_bonds_and_the_order(model, shortest, longest):
+    with warnings.catch_warnings(action="error"):
+        assert shortest <= System.checked(model, None, 0.0, True).cells[0] <= longest
+
+
+def test_default_box_that_cannot_be_right_is_refused():
+    with pytest.raises(ValueError, match="2 pieces"):
+        sl.monte_carlo(sl.ferromagnet("bcc", J=[0, 1]), 1.0)
+    bonds = [(0, 0, 1, 0, 0), (0, 0, 2, 0, 0), (0, 0, 0, 1, 0), (0, 0, 0, 0, 1)]
+    J2 = -1 / (4 * np.cos(2 * np.pi / 300))
+    with pytest.raises(ValueError, match=r"takes \(\d+, 8, 8\) cells.*give cells="):
+        sl.monte_carlo(sl.Model(np.eye(3), [(0, 0, 0)], bonds, [1, J2, 1, 1]), 1.0)
