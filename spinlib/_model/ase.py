@@ -1,11 +1,11 @@
 """Models from the Atomic Simulation Environment, which is never imported."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
 from .._checks import Floats, finite
-from .._warnings import warn
 from .crystal import Shells, crystal
 from .model import Model, nearest_spin
 from .parameters import Note
@@ -17,10 +17,12 @@ def from_ase(atoms: Any, J: Shells, **options: Any) -> Model:  # noqa: ANN401
     """Build a model from an ASE ``Atoms`` object, without importing ASE.
 
     The cell, the periodic directions and the chemical symbols (as labels) come from `atoms`. The
-    moments are those that its calculator has already found, or else the initial ones. An atom with
-    under a tenth of the largest moment is a ligand, and counts in Ms alone, unless `J` names it.
-    The others are the sites, and S defaults to the multiple of 1/2 nearest to half the moment.
-    With no moments, every atom is a site. The order follows from J, not from the moments' signs.
+    moments are those that its calculator has already found, or else the initial ones, which also
+    count if they or the elements have been edited since. An atom with under a tenth of the largest
+    moment is a ligand, and counts in Ms alone, unless `J` names it. The others are the sites, and
+    S defaults to the multiple of 1/2 nearest to half the moment. With no moments, the sites are
+    the elements that `J` names; or every atom, if there is one element or an option lists a value
+    for each. The order follows from J, not from the moments' signs.
 
     Parameters
     ----------
@@ -28,38 +30,25 @@ def from_ase(atoms: Any, J: Shells, **options: Any) -> Model:  # noqa: ANN401
     J, **options
         As in `crystal`.
 
-    Warns
-    -----
-    UserWarning
-        If `atoms` is periodic in no direction, which is ASE's default, or if atoms of several
-        elements are all taken as sites for want of moments.
+    Raises
+    ------
+    ValueError
+        If `atoms` is periodic in no direction, which is ASE's default, and `periodic` is not
+        given. If nothing tells which of several elements are magnetic.
     """
     if not hasattr(atoms, "get_scaled_positions"):
         raise ValueError(f"atoms = {atoms!r} must be an ase.Atoms object")
+    if not any(atoms.pbc) and "periodic" not in options:
+        raise ValueError(
+            "atoms.pbc is False, as ASE has it by default, which would be a finite cluster with "
+            "Tc = 0: for a crystal set atoms.pbc = True, or for a cluster give periodic=[False] * 3"
+        )
     symbols, moments = np.array(atoms.get_chemical_symbols()), _moments(atoms)
     size = np.abs(moments)
-    is_site = size >= _INDUCED_SHARE * size.max(initial=0)
-    if isinstance(J, dict):
-        is_site |= (size > 0) & np.isin(
-            symbols, [x for key in J if type(key) is tuple for x in key]
-        )
-    # A program may list a value for each atom with a moment, however small.
-    lengths = {np.size(options[name]) for name in ("S", "K", "moment", "labels") if name in options}
-    if np.count_nonzero(size) in lengths - {1}:
-        is_site = size > 0
+    is_site = _sites(symbols, size, J, options)
     defaults = {"labels": symbols[is_site], "periodic": atoms.pbc}
     if moments.any():
         defaults |= {"moment": size[is_site], "S": nearest_spin(size[is_site])}
-    elif len(set(symbols)) > 1 and not isinstance(J, dict):
-        warn(
-            f"atoms has no magnetic moments, so every atom of {', '.join(dict.fromkeys(symbols))} "
-            "is a site: use atoms.set_initial_magnetic_moments to tell magnetic atoms from others"
-        )
-    if not any(atoms.pbc) and "periodic" not in options:
-        warn(
-            "atoms.pbc is False, as ASE has it by default, so the model is a finite cluster with "
-            "Tc = 0: for a crystal set atoms.pbc = True, or for a cluster give periodic=[False] * 3"
-        )
     positions = atoms.get_scaled_positions(wrap=False)[is_site]
     model = crystal(np.array(atoms.cell.complete()), positions, J, **defaults | options)
 
@@ -77,10 +66,40 @@ def from_ase(atoms: Any, J: Shells, **options: Any) -> Model:  # noqa: ANN401
     )
 
 
+def _sites(symbols: np.ndarray, size: Floats, J: Shells, options: dict[str, Any]) -> np.ndarray:
+    """Return which atoms carry a spin."""
+    pairs = [key for key in J if isinstance(key, tuple)] if isinstance(J, Mapping) else []
+    named = np.isin(symbols, [label for pair in pairs for label in pair])
+    possible = size > 0 if size.any() else np.ones(len(size), dtype=bool)
+    # A program may list a value for each atom that could be one, however small its moment.
+    lengths = {np.size(options[name]) for name in ("S", "K", "moment", "labels") if name in options}
+    if np.count_nonzero(possible) in lengths - {1}:
+        return possible
+    if size.any():
+        return (size >= _INDUCED_SHARE * size.max()) | (possible & named)
+    if len(set(symbols)) <= 1:
+        return possible
+    if not named.any():
+        raise ValueError(
+            f"atoms has no magnetic moments, so nothing tells which of "
+            f"{', '.join(dict.fromkeys(symbols))} are magnetic: use "
+            "atoms.set_initial_magnetic_moments, or give J as a dict by pairs of these elements"
+        )
+    return named
+
+
 def _moments(atoms: Any) -> Floats:  # noqa: ANN401
     """Return a signed moment for each atom, without ever starting a calculation."""
     calculated = getattr(atoms.calc, "results", {}).get("magmoms")
-    given = atoms.get_initial_magnetic_moments() if calculated is None else calculated
+    initial = atoms.get_initial_magnetic_moments()
+    if calculated is not None and _edited_since_calculation(atoms):
+        if not initial.any():
+            raise ValueError(
+                "atoms has been edited since its calculator found the moments, and has no others: "
+                "use atoms.set_initial_magnetic_moments"
+            )
+        calculated = None
+    given = initial if calculated is None else calculated
     moments = finite("the magnetic moments", given)
     if len(moments) != len(atoms):
         raise ValueError(f"the calculator holds {len(moments)} moments for {len(atoms)} atoms")
@@ -88,3 +107,12 @@ def _moments(atoms: Any) -> Floats:  # noqa: ANN401
         return moments
     size = np.linalg.norm(moments, axis=1)
     return np.where(moments @ moments[size.argmax()] < 0, -size, size)
+
+
+def _edited_since_calculation(atoms: Any) -> bool:  # noqa: ANN401
+    """An atom that was only moved keeps its moment."""
+    then = getattr(atoms.calc, "atoms", None)
+    if then is None:
+        return False
+    initial = then.get_initial_magnetic_moments(), atoms.get_initial_magnetic_moments()
+    return not (np.array_equal(then.numbers, atoms.numbers) and np.array_equal(*initial))

@@ -60,11 +60,15 @@ def both_directions(
 
     rows, values = np.concatenate([listed, reverse(listed)]), np.concatenate([J, J])
     _, first, same = np.unique(row_keys(rows), return_index=True, return_inverse=True)
-    for b in np.flatnonzero(values != values[first][same])[:1]:
+    unequal = np.abs(values - values[first][same])
+    for b in np.flatnonzero(unequal > _ROUNDING * np.abs(values).max(initial=0))[:1]:
         raise ValueError(
             f"bond {rows[b].tolist()} has J = {values[first][same][b]} but its reverse has "
             f"J = {values[b]}: the two must be equal"
         )
+    if unequal.any():  # by rounding; both directions get the mean
+        mean = np.bincount(same, values) / np.bincount(same)
+        values = mean[same]
     if J_tensor is None:
         kept = first[values[first] != 0]
         return rows[kept], values[kept], np.broadcast_to(0.0, (len(kept), 3, 3))

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._checks import count, scalar
+from .._checks import Ints, count, scalar
 from .cells import taken
 from .model import Model, require_model
 from .parameters import bond_vectors
@@ -34,6 +34,11 @@ def film(
     Model
         Its sites run from the bottom plane to the top, labelled "layer 1", "layer 2" and so on, and
         its cell is as thick as the film.
+
+    Raises
+    ------
+    ValueError
+        If the film would fall into layers with no bond between them, as a stack of monolayers does.
     """
     require_model(model)
     layers = count("layers", layers)
@@ -60,6 +65,8 @@ def film(
     start, end = index[:, i], index[target.clip(0, stack - 1), j]
     inside = (target >= 0) & (target < stack) & (start >= 0) & (end >= 0)
     start, end, bond = start[inside], end[inside], np.nonzero(inside)[1]
+
+    _require_joined(layer[start], layer[end], layers)
 
     K, J = model.K[source], model.J[bond]
     outer = (layer == 0) | (layer == layers - 1)
@@ -88,3 +95,18 @@ def film(
         **taken(model, source, bond, J=J, K=K, labels=labels),
         ligand_moment=model.ligand_moment * thickness,
     )
+
+
+def _require_joined(start: Ints, end: Ints, layers: int) -> None:
+    """Refuse a film that comes apart between two planes. The arrays hold each bond's layers."""
+    rising = start < end
+    steps = np.bincount(start[rising], minlength=layers) - np.bincount(
+        end[rising], minlength=layers
+    )
+    crossing = np.cumsum(steps)  # the bonds through the gap above each layer
+    for gap in range(start.min(initial=layers), start.max(initial=0)):
+        if not crossing[gap]:
+            raise ValueError(
+                f"layers = {layers} gives separate magnets, since the model has no bond from layer "
+                f"{gap + 1} to those above it: cut the film from a bulk model that has such bonds"
+            )

@@ -6,6 +6,11 @@ from ase.calculators.singlepoint import SinglePointCalculator
 from magnets import unequal_pair
 
 import spinlib as sl
+from spinlib._model.alloy import average_crystal, realisation
+from spinlib._model.cells import pieces, truncated
+from spinlib._model.order import magnetic_cell
+from spinlib._model.parameters import treatment
+from spinlib._model.symmetry import primitive
 
 
 @pytest.mark.parametrize(
@@ -63,6 +68,10 @@ def test_ase_atoms_without_a_moment_are_left_out_and_reported():
         (lambda: sl.crystal(np.eye(3), [(0, 0, 0), (1, 0, 0)], 1), "same position"),
         (lambda: sl.crystal(np.eye(3), [(0, 0, 0)], {("A", "B"): 1}), "labels"),
         (lambda: sl.from_ase("Fe", 1), "ase.Atoms"),
+        (lambda: sl.from_ase(Atoms("Fe2", [(0, 0, 0), (1, 1, 1)], cell=[2] * 3), 1), "pbc"),
+        (lambda: sl.from_ase(bulk("EuO", "rocksalt", a=5.144), 1), "which of Eu, O"),
+        (lambda: sl.film(sl.ferromagnet("square"), 2), "no bond from layer 1"),
+        (lambda: sl.film(sl.film(sl.ferromagnet("bcc"), 3), 5), "no bond from layer 3"),
         (lambda: sl.crystal(np.eye(3), [(0, 0, 0)], 1, periodic=["T", "T", "F"]), "periodic = "),
         (lambda: sl.ferromagnet("sc", unit_vectors="False"), "unit_vectors = 'False'"),
         (lambda: sl.ferromagnet("sc", 10**400), "J = 1000"),
@@ -126,8 +135,6 @@ def test_calculated_moments_come_first_and_an_induced_one_is_no_site():
 @pytest.mark.parametrize(
     ("build", "message"),
     [
-        (lambda: sl.from_ase(Atoms("Fe2", [(0, 0, 0), (1, 1, 1)], cell=[2] * 3), 1), "pbc"),
-        (lambda: sl.from_ase(bulk("EuO", "rocksalt", a=5.144), 1), "every atom of Eu, O"),
         (lambda: sl.crystal(2.87 * np.eye(3), [(0, 0, 0), (1.435,) * 3], 1), "Cartesian"),
     ],
 )
@@ -139,3 +146,59 @@ def test_a_likely_slip_is_warned_of(build, message):
 def test_unlike_sites_keep_their_own_neighbour_counts_in_print():
     sites = [(0, 0, 0), (0.5, 0, 0), (0, 0.5, 0)]  # Lieb's lattice
     assert "2 to 4" in str(sl.crystal(np.eye(3), sites, 1, periodic=(True, True, False)))
+
+
+def test_without_moments_the_elements_that_J_names_are_the_sites():
+    atoms = bulk("EuO", "rocksalt", a=5.141)
+    model = sl.from_ase(atoms, {("Eu", "Eu"): [0.1, 0.02]}, S=3.5)
+    assert (model.labels, model.moment.tolist(), len(model.J)) == (("Eu",), [7], 12 + 6)
+    assert sl.from_ase(atoms, 1.0, moment=[7, 1]).labels == ("Eu", "O")
+
+
+def test_calculated_moments_do_not_outlive_an_edit_of_the_atoms():
+    atoms = bulk("Fe", cubic=True)
+    atoms.set_initial_magnetic_moments([0, 0])
+    atoms.calc = SinglePointCalculator(atoms, magmoms=[2.2, 2.2])
+    atoms.translate([0.1, 0, 0])
+    assert sl.from_ase(atoms, 20.0).moment.tolist() == [2.2, 2.2]
+    atoms.symbols[1] = "Al"
+    with pytest.raises(ValueError, match="edited since"):
+        sl.from_ase(atoms, 20.0)
+    atoms.set_initial_magnetic_moments([0.7, 0])
+    model = sl.from_ase(atoms, 20.0)
+    assert (model.labels, model.moment.tolist()) == (("Fe",), [0.7])
+
+
+@pytest.mark.parametrize("given", [{}, {"S": 1.0}, {"S": 2.5}])
+def test_spins_are_quantum_if_S_was_given_and_stay_so_in_every_derived_model(given):
+    crystal = sl.ferromagnet("sc", -1.0, **given)
+    alloy = sl.alloy("bcc", {"A": 0.5, "B": 0.5}, 1.0, **given)
+    built = [
+        sl.Model(crystal.cell, crystal.positions, crystal.bonds, 1.0, **given),
+        sl.crystal(np.eye(3), [(0, 0, 0)], 1.0, **given),
+        sl.from_ase(bulk("Fe"), 1.0, **given),
+        sl.ferromagnet("sc").replace(**given),
+    ]
+    assert {model.quantum for model in (crystal, alloy, *built)} == {bool(given)}
+    assert f"the spins are {'quantum' if given else 'classical'}" in str(crystal)
+    further = {"classical_K": True, "temperature_rescaling": (2.0, 3.0)}
+    crystal, alloy = crystal.replace(**further), alloy.replace(**further)
+    for model in (
+        crystal.replace(K=0.1),
+        sl.film(crystal, 2),
+        magnetic_cell(crystal).model,
+        primitive(alloy).model,
+        truncated(crystal, 2.0),
+        *pieces(crystal),
+        average_crystal(alloy).model,
+        realisation(alloy, (2, 2, 2), np.random.default_rng(1)).model,
+    ):
+        assert treatment(model) == further | {"quantum": bool(given)}
+
+
+def test_a_bond_and_its_reverse_may_differ_by_rounding():
+    there_and_back = np.eye(3), [(0, 0, 0)], [(0, 0, 1, 0, 0), (0, 0, -1, 0, 0)]
+    forth, back = sl.Model(*there_and_back, [0.1 + 0.2, 0.3]).J
+    assert forth == back == pytest.approx(0.3, rel=1e-15)
+    with pytest.raises(ValueError, match="must be equal"):
+        sl.Model(*there_and_back, [0.3000001, 0.3])
