@@ -8,18 +8,16 @@ from scipy.special import ive
 
 from .._checks import Floats
 from .._model import Model, ground_state
-from .._model.alloy import is_alloy
 from .._model.energy import Energy
 from .._model.order import MagneticCell, magnetic_cell
-from .._model.stability import curvature
+from .._model.stability import twist_stiffness
 from .._progress import counting
-from .._theory import ranges
 from .._theory.curve import Curve
 from .._theory.equilibrium import Equilibrium, anisotropy_factors
 from .._theory.methods import METHODS
 from .._theory.problem import Choices
 from .._theory.solver import equilibrium, ordering
-from .scales import anisotropy_axis
+from .scales import anisotropy_frame
 from .solution import PerCell, Solution
 
 
@@ -34,27 +32,17 @@ def by_theory(model: Model, choices: Choices) -> Solution:
             "this two-dimensional magnet does not order without a gap, so it has no Ms, A or K: "
             "give it an easy axis K= (and, in a quantum calculation, S above 1/2)"
         )
-    convergence, serious = _range_verdict(model, choices.accuracy)
     cached_curves: list[Curve] = []
     return Solution(
         theory.method,
         theory.title,
         kTc,
         partial(_per_cell, model, choices, cached_curves),
-        (*_notes(model, theory.method), *remarks, *convergence),
-        warnings=remarks + convergence * serious,
+        (*_notes(model, theory.method), *remarks),
+        warnings=remarks,
         description=theory.description,
         moments=partial(_moments, model, choices, cached_curves),
     )
-
-
-def _range_verdict(model: Model, accuracy: float | None) -> tuple[tuple[str, ...], bool]:
-    """Return a note on how well a long list of bonds has converged, and whether to warn."""
-    if not ranges.is_long(model):
-        return (), False
-    choices = Choices("mft" if is_alloy(model) else "cgf", "callen", accuracy=accuracy)
-    text, serious = ranges.verdict(model, ranges.by_range(model, choices, ranges.OUTER))
-    return (text,) * bool(text), serious
 
 
 def _moments(
@@ -69,13 +57,14 @@ def _per_cell(
     model: Model, choices: Choices, cached_curves: list[Curve], kT: Floats
 ) -> tuple[PerCell, None]:
     state, cell = equilibrium(model, kT, 0.0, choices, cached_curves)[0], magnetic_cell(model)
+    easier, harder, axis = (np.outer(row, row) for row in anisotropy_frame(model))
     values = PerCell(
         net=state.m,
         order_parameter=state.order_parameter,
         site_m=state.site_m,
         A_tensor=_twist_energy(state, cell),
-        K=_uniaxial_energy(state, cell, anisotropy_axis(model)),
-        K_biaxial=np.zeros(np.shape(state.m)),
+        K=_anisotropy(state, cell, axis - (easier + harder) / 2),
+        K_biaxial=_anisotropy(state, cell, easier - harder),
         K_cubic=_cubic_energy(state, cell.model, METHODS[choices.resolved(model).method].quantum),
         chi_parallel=state.susceptibility,
         chi_perpendicular=state.transverse_susceptibility,
@@ -92,7 +81,7 @@ def _twist_energy(state: Equilibrium, cell: MagneticCell) -> Floats:
 
     This is a static quantity, so it needs no gyromagnetic ratio, and mean-field theory has one too.
     """
-    model, n = cell.model, len(cell.signs)
+    model = cell.model
     i, j = model.bonds[:, 0], model.bonds[:, 1]
     sigma = _row_per_temperature(state.site_m * model.S * model.concentration)
     Q = _row_per_temperature(state.bond_Q)
@@ -102,25 +91,25 @@ def _twist_energy(state: Equilibrium, cell: MagneticCell) -> Floats:
     J = (across + along * (Q - 1)) * cell.signs[i] * cell.signs[j]
     tensors = np.zeros((len(sigma), 3, 3))
     for t in np.flatnonzero(sigma.all(axis=1)):
-        tensors[t] = curvature(model, sigma[t], J[t], np.zeros(n), np.ones(n)) * sigma[t].sum() / 2
+        tensors[t] = twist_stiffness(model, sigma[t], J[t])
     largest = np.abs(tensors).max(axis=(1, 2), keepdims=True)
     tensors[np.abs(tensors) < 1e-12 * largest] = 0  # what symmetry forbids, and rounding left
     return tensors.reshape(*np.shape(state.m), 3, 3)
 
 
-def _uniaxial_energy(state: Equilibrium, cell: MagneticCell, axis: Floats) -> Floats:
-    """Return the energy that a cell gains by turning from across the axis to along it."""
+def _anisotropy(state: Equilibrium, cell: MagneticCell, difference: Floats) -> Floats:
+    """Return the energy that a cell gains by turning from v to u, given the tensor u u - v v."""
     energy, signed_m = Energy.of(cell.model), state.site_m * cell.signs
-    difference = 1.5 * np.outer(axis, axis) - 0.5 * np.eye(3)
     factors = anisotropy_factors(state)
     factors = factors * (np.abs(factors) > 1e-12)  # for S = 1/2 it is 0, but for rounding
     total = (factors * signed_m**2) @ np.tensordot(energy.K, difference)
+    size = np.abs(energy.K).sum()
     if energy.tensor is not None:
         pairs = signed_m[..., energy.i] * signed_m[..., energy.j] * (2 - state.bond_Q)
         total = total + pairs @ np.tensordot(energy.tensor, difference) / 2
-        noise = 1e-12 * np.abs(energy.tensor).sum() * state.order_parameter**2
-        total = total * (np.abs(total) > noise)  # of tensors that cancel by symmetry
-    return total
+        size += np.abs(energy.tensor).sum()
+    noise = 1e-12 * size * state.order_parameter**2  # of tensors that cancel by symmetry
+    return np.where(np.abs(total) > noise, total, 0.0)
 
 
 def _cubic_energy(state: Equilibrium, model: Model, quantum: bool) -> Floats:

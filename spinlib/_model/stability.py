@@ -71,6 +71,25 @@ def curvature(model: Model, sigma: Floats, J: Floats, local: Floats, inertia: Fl
     return (direct - (coupling.T / energies[others]) @ coupling) / norm
 
 
+def twist_stiffness(model: Model, sigma: Floats, J: Floats) -> Floats:
+    """Return the tensor A for which a slow twist with wave vector k costs a cell k.A.k.
+
+    The spins are parallel, of lengths `sigma`, and each site relaxes its angle within the cell.
+    Unlike `curvature` it follows the rigid rotation, also where other waves are as soft.
+    """
+    n, r = len(sigma), bond_vectors(model)
+    i, j = model.bonds[:, 0], model.bonds[:, 1]
+    springs = J * sigma[i] * sigma[j]
+    laplacian = np.diag(np.bincount(i, springs, n))
+    np.subtract.at(laplacian, (i, j), springs)
+    torques = np.zeros((n, 3))
+    np.add.at(torques, i, springs[:, None] * r)
+    energies, modes = np.linalg.eigh(laplacian)
+    stiff = np.abs(energies) > _ROUNDING * np.abs(springs).max(initial=0)
+    coupling = modes[:, stiff].T @ torques
+    return (springs * r.T) @ r / 4 - (coupling.T / energies[stiff]) @ coupling / 2
+
+
 def describe(k: Floats) -> str:
     """Write a Cartesian wave vector for a message."""
     shown = np.where(np.abs(k) > 1e-9 * np.abs(k).max(), k, 0.0)

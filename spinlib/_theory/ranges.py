@@ -10,7 +10,7 @@ from .._model import Model, ground_state
 from .._model.cells import truncated
 from .._model.parameters import bond_vectors
 from .._model.shells import shell_numbers
-from .._model.stability import curvature
+from .._model.stability import twist_stiffness
 from .._progress import counting
 from .curve import CRITICAL
 from .problem import Choices, Problem, pose
@@ -33,10 +33,10 @@ class Range(NamedTuple):
 
 def is_long(model: Model) -> bool:
     """Whether the bonds look like the first shells of an endless list."""
-    return len(_cutoffs(model)) >= _LONG_LIST
+    return len(_shell_ends(model)) >= _LONG_LIST
 
 
-def _cutoffs(model: Model) -> Floats:
+def _shell_ends(model: Model) -> Floats:
     """Return a round length just beyond each shell."""
     lengths = np.linalg.norm(bond_vectors(model), axis=1)
     shell = shell_numbers(lengths)
@@ -46,7 +46,11 @@ def _cutoffs(model: Model) -> Floats:
     return np.ceil(ends / unit * (1 + 1e-9)) * unit
 
 
-def _picked(ends: Floats, fractions: Floats) -> Floats:
+def cutoffs(model: Model, fractions: Floats) -> Floats:
+    """Return the ends of the shells at these fractions of the longest; of a short list, all."""
+    ends = _shell_ends(model)
+    if len(ends) < _LONG_LIST:
+        return ends
     return ends[np.unique(np.searchsorted(ends, fractions * ends[-1], side="right").clip(1) - 1)]
 
 
@@ -56,12 +60,12 @@ def by_range(model: Model, choices: Choices, fractions: Floats) -> list[Range]:
 
     The theory must not be the RPA, whose compressed band holds for fixed ratios of the shells' J.
     """
-    ends = _cutoffs(model)
+    lengths = cutoffs(model, fractions)
     rows, problem, order = [], None, ""
-    for cutoff in (ends if len(ends) < _LONG_LIST else _picked(ends, fractions))[::-1].tolist():
+    for cutoff in lengths[::-1].tolist():
         try:
             if problem is None:
-                part = model if cutoff == ends[-1] else truncated(model, cutoff)
+                part = model if cutoff == lengths[-1] else truncated(model, cutoff)
                 order = ground_state(part).order
                 problem = pose(part, np.zeros(3), choices)
             if truncated(problem.equations.orbits.cell, cutoff).dimension < model.dimension:
@@ -82,9 +86,7 @@ def _with_cutoff(problem: Problem, cutoff: float) -> tuple[float, float]:
     near = np.linalg.norm(bond_vectors(cell), axis=1) <= cutoff
     kept = np.bincount(orbits.bond_orbit, near) > 0
     orbits.J, orbits.P, orbits.D = orbits.J * kept, orbits.P * kept, orbits.D * kept
-    ones = np.ones(len(cell.S))
-    sigma = cell.S * cell.concentration
-    tensor = curvature(cell, sigma, cell.J * near, 0 * ones, ones)
+    tensor = twist_stiffness(cell, cell.S * cell.concentration, cell.J * near)
     if not problem.orders:
         return 0.0, float(np.trace(tensor))
     curve = problem.curve(orbits=orbits, tolerance=1e-4)
@@ -99,7 +101,7 @@ def verdict(model: Model, rows: list[Range]) -> tuple[str, bool]:
         return _instability(model, rows)
     if not is_long(model):
         return "", False
-    first = _picked(_cutoffs(model), OUTER)[0]
+    first = cutoffs(model, OUTER)[0]
     outer = [row for row in rows[:-1] if row.cutoff >= first] or rows[-2:-1]
     start = (
         f"cutting the bonds anywhere from {outer[0].cutoff:.4g} to their end at {last.cutoff:.4g}"

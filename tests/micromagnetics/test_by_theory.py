@@ -229,3 +229,12 @@ def test_what_has_no_table_is_refused(model, options, cause):
 def test_quantum_tables_of_the_samples_fall_from_saturation_to_zero(name, decoupling):
     m = sl.micromagnetics(sl.read(sample(name), K=0), method="qgf", decoupling=decoupling).m
     assert (m[0], m[-1]) == (1, 0) and (np.diff(m) <= 0).all()
+
+
+@pytest.mark.parametrize("method", ["cgf", "mft"])
+def test_the_stiffness_of_a_frustrated_antiferromagnet_is_the_sum_over_bonds(method):
+    # Type-I order on fcc has other waves as soft as the rigid rotation.
+    table = sl.micromagnetics(sl.ferromagnet("fcc", [-10, 2], K=0.1, a=4), 0, method)
+    within, across = 2 * 2 * 4**2, 2 * 2 * 4**2 + 10 * 8 * 2**2  # sums of J x^2
+    expected = np.array([within, within, across]) / 4 / (4**3 / 4) / sl.units.joule * 1e10
+    assert np.linalg.eigvalsh(table.A_tensor) == pytest.approx(expected, rel=1e-9, abs=0)
