@@ -4,6 +4,7 @@ Each format is a module with ``recognises(lines)`` and ``parse(lines, options, n
 returns a `Draft`, which `build` checks and converts in the same way for all of them.
 """
 
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +19,7 @@ from .build import build
 from .draft import Options
 from .foreign import unknown_format
 from .notes import Notes
+from .omitted import BEYOND_ISOTROPIC, NAMES
 from .text import load, recording_sources
 
 __all__ = ["read", "read_with_sources"]
@@ -35,14 +37,17 @@ def read(
     pairs: str | None = None,
     terms: str = "auto",
     cutoff: float | None = None,
+    leave_out: str | Iterable[str] = (),
 ) -> Model:
     r"""Read a magnet from the files of TB2J, UppASD or VAMPIRE, in meV and angstrom.
 
     The files give energies for unit vectors. The model's J is the energy of a bond divided by
     :math:`S_i S_j`, and its K is divided by :math:`S_i^2`, so classical results do not depend on S.
     The order follows from the couplings, by `ground_state`; the file's moments are only a hint.
-    Whatever was assumed or left out is in ``model.notes``, and a term that was left out also gives
-    a ``UserWarning``. :doc:`/book/formats` has the details and the size limits.
+    The model is the infinite crystal, or the film that the file's box describes. A term that it
+    cannot hold is refused, unless it is too weak to matter or `leave_out` names it.
+    ``model.notes`` has all that was assumed or left out, and what may surprise you is also a
+    ``UserWarning``. :doc:`/book/formats` has the details and the size limits.
 
     Parameters
     ----------
@@ -50,8 +55,9 @@ def read(
         TB2J's exchange.out, UppASD's inpsd.dat, or VAMPIRE's ``input`` or .ucf.
         The format is told from the content.
     S : float or (n,) array_like, optional
-        The spin of each site: by default the multiple of 1/2 nearest to half its moment. The
-        moment stays the file's, so a quantum spin has g = moment/S.
+        The spin of each site, which makes the spins quantum. Without it they are classical, and
+        ``model.S`` is the multiple of 1/2 nearest to half the moment. The moment stays the file's,
+        so g = moment/S.
     K : float or (n,) array_like, optional
         The anisotropy energy of one atom in meV, in place of the file's single-ion terms of second
         order: the energy :math:`-K e_z^2` of a **unit vector**, whatever S is. ``model.K`` is then
@@ -69,11 +75,16 @@ def read(
         isotropic exchange and an anisotropy axis that all sites share.
     cutoff : float, optional
         Leave out the bonds that are longer than this, in angstrom.
+    leave_out : str or list of str, optional
+        The terms to do without, such as "biquadratic" or "dipolar", if the file has them. A
+        refusal gives the names. "shape" takes the bulk crystal of a film, and "rescaling" turns
+        VAMPIRE's temperature rescaling off.
 
     Raises
     ------
     ValueError
         With file, line and cause, for a faulty file or one that describes no crystal of spins.
+        One message names every choice that is left to you.
     """
     options = Options(
         S,
@@ -84,14 +95,25 @@ def read(
         choice("terms", terms, ("auto", "all", "isotropic")),
         None if cutoff is None else positive("cutoff", cutoff),
     )
+    names = [leave_out] if isinstance(leave_out, str) else leave_out or ()
+    if not isinstance(names, Iterable):
+        raise ValueError(f"leave_out = {leave_out!r} must be a list of names")
+    left_out = tuple(choice("name in leave_out", name, NAMES) for name in names)
     lines = load(file_path("path", path))
     form = next((form for form in _FORMATS if form.recognises(lines)), None)
     if form is None:
         raise unknown_format(lines)
     if mat is not None and form is not vampire:
         raise ValueError(f"{path}: mat= goes with a VAMPIRE input or .ucf, which this is not")
-    notes = Notes()
-    model = build(form.parse(lines, options, notes), options, notes)
+    notes = Notes(left_out + BEYOND_ISOTROPIC if options.terms == "isotropic" else left_out)
+    try:
+        model = build(form.parse(lines, options, notes), options, notes)
+    except ValueError as error:
+        if undecided := notes.undecided():  # a misspelt keyword may be the cause
+            raise type(error)(f"{undecided}; also {error}") from None
+        raise
+    if undecided := notes.undecided():
+        raise ValueError(undecided)
     for message in notes.warnings():
         warn(message)
     return model

@@ -34,8 +34,8 @@ def single_ion(
             continue
         if isinstance(term, Uniaxial):
             uniaxial.append(term._replace(site=index[term.site]))
-        elif size > ENERGIES[1]:
-            notes.left_out(term.line, f"an anisotropy that {_too_large(size, draft)}")
+        elif size > ENERGIES[1] and (options.K is None or isinstance(term, Cubic)):
+            raise term.line.error(f"the anisotropy {_too_large(size, draft)}")
         elif isinstance(term, Cubic):
             cubic[index[term.site]] += term.K
         else:

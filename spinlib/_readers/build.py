@@ -6,8 +6,10 @@ from .._model.bonds import vectors_of
 from .._model.model import Model, nearest_spin, per_site
 from .._printing import span
 from .anisotropy import single_ion
+from .box import cut_film
 from .draft import ENERGIES, Draft, Options, require_size
 from .exchange import ROUNDING, Exchange, split_tensors, symmetric
+from .lattice import smallest_cell, untransposed
 from .moments import compare_with_ground_state, moments_of
 from .notes import Notes
 
@@ -17,6 +19,7 @@ _SPACINGS = (0.5, 1e3)  # angstrom, as the cube root of the volume per site
 
 def build(draft: Draft, options: Options, notes: Notes) -> Model:
     """Check a draft and convert it to spins of length S."""
+    draft.cell = untransposed(draft, notes)
     pairs = options.pairs or draft.pairs
     factor = 2 if pairs == "twice" else 1
     exchange = symmetric(_within_cutoff(draft, options, notes), draft.program, draft.one_way, notes)
@@ -52,9 +55,11 @@ def build(draft: Draft, options: Options, notes: Notes) -> Model:
         S=S,
         quantum=given is not None,
         K=K / S**2,
+        classical_K=True,
         moment=moments.sizes,
         concentration=[site.concentration for site in sites],
         labels=[site.label for site in sites],
+        temperature_rescaling=draft.rescaling,
         energy_unit="meV",
         length_unit="angstrom" if scale else "unknown",
     )
@@ -64,7 +69,12 @@ def build(draft: Draft, options: Options, notes: Notes) -> Model:
             f"the bonds form only isolated clusters, which cannot order: {cure}"
         )
     ligand_moment = compare_with_ground_state(model, sites, moments, draft.program == "TB2J", notes)
-    return model.replace(ligand_moment=ligand_moment, notes=notes.for_model())
+    model = model.replace(ligand_moment=ligand_moment)
+    if draft.film:
+        model = cut_film(model, draft.film, notes)
+    model = smallest_cell(model, notes)
+    notes.drop_what_cannot_matter(model)
+    return model.replace(notes=notes.for_model())
 
 
 def _within_cutoff(draft: Draft, options: Options, notes: Notes) -> Exchange:
@@ -95,9 +105,10 @@ def _of_plausible_strength(exchange: Exchange, draft: Draft, notes: Notes) -> Ex
     _, J, tensors, lines = exchange
     sizes = np.abs(tensors).max(axis=(1, 2))
     if J.any() and sizes.max() > ENERGIES[1] > np.abs(J).max():
-        term = f"exchange tensors of {sizes.max():.3g} meV: {draft.program} takes {draft.unit}"
-        notes.left_out(lines[sizes.argmax()], term)
-        tensors = np.zeros_like(tensors)
+        raise lines[sizes.argmax()].error(
+            f"the exchange tensors come to {sizes.max():.3g} meV: {draft.program} takes "
+            f"{draft.unit}; were they typed in meV?"
+        )
     if tensors.any():
         trace, tensors = split_tensors(tensors)
         J = J + trace

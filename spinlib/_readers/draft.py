@@ -14,8 +14,8 @@ from .exchange import Exchange
 from .notes import Notes
 from .text import Line
 
-_MOST_SITES = 500
-_MOST_BONDS = 1_000_000
+MOST_SITES = 2000
+MOST_BONDS = 1_000_000
 ENERGIES = (1e-6, 1e4)  # meV; no magnet's strongest bond lies outside
 
 
@@ -81,6 +81,15 @@ class Cubic(NamedTuple):
 Anisotropy = Uniaxial | Quadratic | Cubic
 
 
+class Film(NamedTuple):
+    """The part of the crystal between two heights along a lattice vector, in cells."""
+
+    line: Line
+    axis: int
+    start: float
+    end: float
+
+
 @dataclass
 class Draft:
     """A file's content in meV, for unit vectors, with its bonds still unchecked."""
@@ -95,6 +104,8 @@ class Draft:
     exchange: Exchange
     anisotropy: list[Anisotropy] = field(default_factory=list)
     one_way: bool = False  # whether the program takes a missing reverse bond for J = 0
+    film: Film | None = None
+    rescaling: tuple[float, float] | None = None  # VAMPIRE's exponent, and its kT in meV
 
 
 def checked_cell(line: Line, cell: ArrayLike) -> Floats:
@@ -111,6 +122,6 @@ def checked_cell(line: Line, cell: ArrayLike) -> Floats:
 
 def require_size(where: Line, sites: int = 0, bonds: int = 0) -> None:
     """Refuse more than the stated limits."""
-    for count, limit, what in ((sites, _MOST_SITES, "sites"), (bonds, _MOST_BONDS, "bonds")):
+    for count, limit, what in ((sites, MOST_SITES, "sites"), (bonds, MOST_BONDS, "bonds")):
         if count > limit:
             raise where.error(f"{count:,} {what} are over the limit of {limit:,}")

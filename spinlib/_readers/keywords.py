@@ -1,58 +1,75 @@
 """The table in which a format says what each of its keywords does to the Hamiltonian."""
 
+import math
 import re
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from difflib import get_close_matches
-from functools import cache
+from fnmatch import fnmatchcase
 
 from .notes import Notes, Weight, some
 from .text import Line, quoted
 
 _OFF = re.compile(r"""["'.]*(n|no|none|f|false|off)["'.]*""", re.IGNORECASE)
+_ALIKE = 0.8  # difflib's ratio, at which "dmi" is a slip for "dm"
 
 
 @dataclass(frozen=True)
 class KeywordTable:
-    """Each entry holds keywords with blanks between them; * stands for any characters.
+    """Each entry holds keywords with blanks between them, or key=value; * is any characters.
 
     A keyword whose value is 0 or false is neither refused nor reported.
     """
 
     used: str
     refused: dict[str, str]  # with the cause
-    left_out: dict[str, str]  # with the name of the term
-    noted: dict[str, str]  # with the note
+    lacking: dict[str, tuple[str, str]]  # with its name in leave_out, and the term in words
+    warned: dict[str, str]  # what belongs to the sample, and not to the crystal
+    noted: dict[str, str]
     harmless: str  # settings of a simulation and of its output
+    suspect: str = ""  # unknown keywords that sound like a term
 
-    def judge(self, settings: Iterable[tuple[str, Line]], notes: Notes) -> None:
+    def judge(
+        self,
+        settings: Iterable[tuple[str, Line]],
+        notes: Notes,
+        size_of: Callable[[Line], float] = lambda _: math.inf,
+    ) -> None:
         """Refuse or report each keyword that is neither used nor harmless."""
         unknown: dict[str, Line] = {}
         for key, line in settings:
             if _among(key, self.used):
                 continue
-            cause, term, note = (
-                next((text for names, text in entries.items() if _among(key, names)), "")
-                for entries in (self.refused, self.left_out, self.noted)
-            )
-            if not (cause or term or note):
-                if not _among(key, self.harmless):
-                    unknown.setdefault(key, line)
-            elif is_on(line):
-                if cause:
-                    raise line.error(f"{key}: {cause}")
-                if term:
-                    notes.left_out(line, term)
-                else:
-                    notes.add(note)
+            value = line.split()[0].strip("\"'").lower()
+            entries = (*self.refused, *self.lacking, *self.warned, *self.noted, self.harmless)
+            entry = next((e for e in entries if _among(key, e) or _among(f"{key}={value}", e)), "")
+            if entry == self.harmless or not is_on(line):
+                continue
+            if entry in self.refused:
+                raise line.error(f"{key}: {self.refused[entry]}")
+            if entry in self.lacking:
+                notes.lacks(line, *self.lacking[entry], size_of(line))
+            elif entry in self.warned:
+                notes.warn(line, self.warned[entry], Weight.TERM)
+            elif entry in self.noted:
+                notes.add(self.noted[entry])
+            elif not self._may_be_a_term(key, line, notes):
+                unknown.setdefault(key, line)
         if unknown:
-            names = some([self._with_guess(key) for key in unknown])
+            names = some([quoted(key) for key in unknown])
             text = f"ignored the unknown keyword{'s' * (len(unknown) > 1)} {names}"
             notes.warn(next(iter(unknown.values())), text, Weight.MINOR)
 
-    def _with_guess(self, key: str) -> str:
-        alike = get_close_matches(key[:60], self.used.split(), n=1, cutoff=0.85)
-        return quoted(key) + "".join(f" ({name}?)" for name in alike)
+    def _may_be_a_term(self, key: str, line: Line, notes: Notes) -> bool:
+        """Refuse an unknown keyword that is likelier a part of the Hamiltonian than a setting."""
+        terms = " ".join([self.used, *self.refused, *self.lacking]).split()
+        terms = [name for name in terms if "=" not in name]
+        alike = get_close_matches(key[:60], terms + self.harmless.split(), n=1, cutoff=_ALIKE)
+        guess = "".join(f" ({name}?)" for name in alike if name in terms)
+        if not (guess or _among(key, self.suspect)):
+            return False
+        notes.lacks(line, "unknown-keywords", f"the unknown keyword {quoted(key)}{guess}")
+        return True
 
 
 def is_on(value: Line) -> bool:
@@ -64,9 +81,4 @@ def is_on(value: Line) -> bool:
 
 
 def _among(key: str, names: str) -> bool:
-    return bool(_pattern(names).fullmatch(key))
-
-
-@cache
-def _pattern(names: str) -> re.Pattern[str]:
-    return re.compile("|".join(re.escape(name).replace(r"\*", ".*") for name in names.split()))
+    return any(fnmatchcase(key, name) for name in names.split())

@@ -1,12 +1,15 @@
 """What the user is told of a file: one line for each kind of remark, the weightiest first."""
 
-import os
-from collections.abc import Iterator
-from contextlib import contextmanager
+import json
+import math
+from collections.abc import Collection
 from enum import IntEnum
 from pathlib import Path
+from typing import NamedTuple
 
+from .._model import Model
 from .._model.parameters import Note
+from .omitted import cannot_matter
 from .text import Line
 
 
@@ -19,10 +22,21 @@ class Weight(IntEnum):
     NOTE = 3
 
 
+class _Lack(NamedTuple):
+    """A term of the file that the model cannot hold."""
+
+    where: Line
+    name: str
+    size: float  # the sum of its constants in meV, if that is known
+
+
 class Notes:
     """What was assumed or left out. Notes name no file, so equal contents give equal models."""
 
-    def __init__(self) -> None:
+    def __init__(self, leave_out: Collection[str]) -> None:
+        self.leave_out = leave_out
+        self._lacks: dict[str, _Lack] = {}
+        self._questions: list[str] = []
         self._remarks: dict[str, tuple[Weight, Line | Path | None]] = {}
         self._former: dict[str, None] = {}
 
@@ -38,14 +52,34 @@ class Notes:
         """Warn of a term that the Hamiltonian does not have."""
         self.warn(where, f"left out {term}", Weight.TERM)
 
-    @contextmanager
-    def leaving_out_if_faulty(self, where: Line, term: str) -> Iterator[None]:
-        """Let a file through without a further term that cannot be read, as release 1.0 did."""
-        try:
-            yield
-        except ValueError as error:
-            cause = str(error).removeprefix(f"{where.path.parent}{os.sep}")
-            self.left_out(where, f"{term}, which could not be read ({cause})")
+    def lacks(self, where: Line, name: str, term: str, size: float = math.inf) -> None:
+        """Record a term that the model cannot hold. Only `leave_out` or a bound lets it go."""
+        if name in self.leave_out:
+            self.add(f"left out {term}, as asked")
+        else:
+            known = self._lacks.get(term, _Lack(where, name, 0.0))
+            self._lacks[term] = known._replace(size=known.size + size)
+
+    def ask(self, where: Line, question: str) -> None:
+        """Record another choice that only the user can make."""
+        self._questions.append(f"{where}: {question}")
+
+    def drop_what_cannot_matter(self, model: Model) -> None:
+        """Let go of the terms that are too weak to be seen in this model."""
+        lacks = dict(self._lacks)
+        for term, lack in lacks.items():
+            size = sum(other.size for other in lacks.values() if other.name == lack.name)
+            if cannot_matter(lack.name, size, model):
+                del self._lacks[term]
+                self.add(f"left out {term}, which is too weak to change Tc by 0.5% or K by 1%")
+
+    def undecided(self) -> str:
+        """Return all that the user must decide, in one line."""
+        parts = [f"{where}: cannot include {term}" for term, (where, *_) in self._lacks.items()]
+        if parts:
+            names = json.dumps(list(dict.fromkeys(lack.name for lack in self._lacks.values())))
+            parts.append(f"to go on regardless, give leave_out={names}")
+        return "; ".join(self._questions + parts)
 
     def formerly(self, text: str) -> str:
         """Record, and return, a note that release 1.0 made at this point.

@@ -1,6 +1,8 @@
 """Small inputs that are easy to misread. Most energies are those that the programs gave."""
 
 import itertools
+import json
+import re
 import shutil
 
 import numpy as np
@@ -8,12 +10,12 @@ import pytest
 from sample_files import CASES, energy_per_cell, lines, read_and_listen, read_quietly
 
 import spinlib as sl
-from spinlib.units import joule, kelvin
+from spinlib._model.parameters import bond_vectors
+from spinlib.units import joule, kelvin, mRy
 
 UPPASD, VAMPIRE = "uppasd-{}/inpsd.dat".format, "vampire-{}/input".format
 # File, energy of the ground state in meV for each spin, dimension, and words of its one warning.
 ENERGIES = [
-    (UPPASD("calc-jtensor-default"), -81.6342, 3, "reads only the first"),
     (UPPASD("calc-jtensor-refused"), -81.6342, 3, ""),
     (UPPASD("close-values"), -84.2465, 3, ""),
     (UPPASD("colon"), -41.4974, 3, ""),
@@ -28,17 +30,15 @@ ENERGIES = [
     (UPPASD("zero-moment"), -40.8171 * 2, 3, "without a moment"),  # it counts the empty site
     (VAMPIRE("ab-initio-order"), -56.1736, 3, "above material:file"),
     (VAMPIRE("category-swapped"), -31.2075 - 0.2081, 3, "category n to material n"),
-    (VAMPIRE("dipole"), -56.1736, 3, "dipolar"),
+    (VAMPIRE("dipole"), -56.1736, 3, ""),
     (VAMPIRE("dmi-long-name"), -56.1736, 3, "DMI"),
     (VAMPIRE("fraction-without-host"), -56.1736, 3, "without host-alloy"),
-    (VAMPIRE("heights"), -15e-21 * joule - 0.3121, 3, "make a stack"),
     (VAMPIRE("kitaev"), -49.9321, 3, ""),
     (VAMPIRE("missing-pair"), -74.8981 - 0.3121, 3, ""),
     (VAMPIRE("monolayer"), -37.4491, 2, ""),
     (VAMPIRE("non-magnetic-keep"), -15e-21 * joule - 0.3121, 3, "have their spins and bonds"),
     (VAMPIRE("unit-mryd"), -40.8170, 3, ""),
     ("tb2j-vampire-2022-false-advice/input", -60, 3, ""),
-    ("tb2j-vampire-type-tensor/input", -30, 3, "factor 2 in J"),
     ("tb2j-vampire-single-run/input", -6 * 9.9, 3, "artefact"),  # J_iso = 10 is not in the file
     ("warning-flood/m.ucf", -36, 3, "materials 2, 3, 4, 5, 6, 7 and 23 more"),
 ]
@@ -75,6 +75,51 @@ def test_energy_at_zero_temperature(file, energy, dimension, words):
     assert model.dimension == dimension
     assert words in warned.partition("\n")[0] and bool(warned) == bool(words)
     assert len(warned.splitlines()) <= 2
+
+
+@pytest.mark.parametrize(
+    "file, choice, energy",
+    [
+        (UPPASD("calc-jtensor-default"), 'terms="isotropic"', -6 * mRy),
+        (UPPASD("calc-jtensor-default"), 'terms="all"', -6 * 1.6 * mRy),
+        (VAMPIRE("heights"), 'leave_out=["shape"]', -15e-21 * joule - 0.3121),
+        ("tb2j-vampire-type-tensor/input", 'pairs="twice"', -60),
+        ("tb2j-vampire-type-tensor/input", 'pairs="once"', -30),
+    ],
+)
+def test_a_file_with_two_readings_is_refused_until_one_is_chosen(file, choice, energy):
+    with pytest.raises(ValueError, match=re.escape(choice)):
+        sl.read(CASES / file)
+    name, value = choice.split("=")
+    model = read_quietly(CASES / file, **{name: json.loads(value)})
+    assert energy_per_cell(model, (0, 0, 1)) / len(model.S) == pytest.approx(energy, abs=3e-4)
+
+
+def test_merged_tensors_are_kept_without_a_mark_in_the_header():
+    model, warned = read_and_listen(CASES / "merged-tensors-with-a-trace/exchange.out")
+    energies = [energy_per_cell(model, axis) for axis in np.eye(3)]
+    assert energies == pytest.approx([-4 * 2.4, -4 * 2.4, -4 * 2.7]) and not warned
+
+
+@pytest.mark.parametrize("zz", [-7.0, 0.0])
+def test_a_diagonal_that_stands_apart_marks_a_single_run(tmp_path, zz):
+    text = (CASES / "merged-tensors-with-a-trace/exchange.out").read_text()
+    (tmp_path / "x").write_text(text.replace("-0.3]", f"{zz}]"))
+    model, warned = read_and_listen(tmp_path / "x")
+    assert not model.J_tensor.any() and "artefact" in warned
+
+
+def test_tb2js_export_has_its_anisotropy_put_back_on_the_right_atom(tmp_path):
+    model = read_quietly(CASES / "tb2j-vampire-k1/Vampire/input")
+    assert model.labels == ("Fe", "Co") and pytest.approx([1, 0]) == model.K * model.S**2
+    alone = shutil.copytree(CASES / "tb2j-vampire-k1/Vampire", tmp_path / "Vampire")
+    assert "exchange.out has them right" in read_and_listen(alone / "input")[1]
+
+
+def test_a_cell_typed_by_columns_keeps_its_sixfold_axis():
+    model, warned = read_and_listen(CASES / "transposed-cell/inpsd.dat")
+    lengths = np.sort(np.linalg.norm(bond_vectors(model), axis=1))
+    assert lengths == pytest.approx([3] * 6 + [3.6] * 2) and "columns" in warned
 
 
 @pytest.mark.parametrize("file, order, rpa, callen", TEMPERATURES)

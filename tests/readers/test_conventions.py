@@ -199,16 +199,6 @@ def test_uppasd_symmetry_does_not_carry_a_bond_to_another_type_of_partner(tmp_pa
     assert mean_field_Tc(model) == pytest.approx(2 / 3 * 4 * np.hypot(1.0, 0.4) * mRy)
 
 
-def test_uppasd_one_cell_between_open_faces_is_a_layer(tmp_path):
-    def with_box(box):
-        keywords = f"cell 1 0 0 0 1 0 0 0 1\nSym 1\nBC P P 0\nncell {box}"
-        return read_and_listen(write_uppasd(tmp_path, keywords, [(0, 0, 0)], [(1, 1, 1, 0, 0, 1)]))
-
-    assert len(with_box("9 9 1")[0].J) == 4
-    thick, warned = with_box("9 9 5")
-    assert len(thick.J) == 6 and "infinite crystal" in warned
-
-
 def test_uppasd_without_alat_has_an_unknown_length_until_it_is_given(tmp_path):
     path = copied("iron", tmp_path, ("inpsd.dat", "alat", "#alat"))
     assert sl.read(path).length_unit == "unknown"
@@ -299,16 +289,16 @@ def test_vampire_non_magnetic_atoms_leave_with_their_bonds(tmp_path):
     assert list(model.moment) == [2.7, 2.4] and model.ligand_moment == 0 and len(model.J) == 8
 
 
-def test_vampire_export_of_an_old_tb2j_warns_of_its_factor_2(tmp_path):
+def test_vampire_export_of_an_old_tb2j_asks_about_its_factor_2(tmp_path):
     tensors = [("layered.ucf", J, f"{J} 0 0 0 {J} 0 0 0 {J}") for J in ("8.0e-21", "2.5e-21")]
     tensors.append(("layered.ucf", "isotropic", "2"))
     old = "1 1 1\n2.7 0 0\n0 2.7 0\n0 0 3.7"
     new = "2.7 2.7 3.7\n# Cell shape\n1.0 0.0 0.0\n0.0 1.0 0.0\n0.0 0.0 1.0"
     path = copied("layered", tmp_path, ("layered.ucf", new, old), *tensors)
-    model, warned = read_and_listen(path)
-    assert "line 3" in warned and "lacks a factor 2" in warned
+    with pytest.raises(ValueError, match='line 3: .* lacks a factor 2 .* pairs="twice"'):
+        sl.read(path)
+    model = sl.read(path, pairs="once")
     assert bond_energies(model) == pytest.approx(bond_energies(sl.read(sample("layered"))))
-    assert not read_and_listen(path, pairs="twice")[1]
 
 
 @pytest.mark.parametrize("lengths, unit", [("2.7 2.7 3.7", "angstrom"), ("1 1 1", "unknown")])

@@ -16,9 +16,12 @@ pytestmark = [needs_corpus, pytest.mark.filterwarnings("ignore:.*converged with 
 OLD_IRON = "tb2j/bccFe_siesta_v0.3.1/exchange.out"
 CRI3 = "tb2j/CrI3_abacus_merged_v0.8.2/exchange.out"
 HALF_J = "vampire/bccFe_tb2j_v0.3.1_halfJ/vampire.UCF"
+CRCL3 = "vampire/CrCl3_workshop/CrCl3.ucf"
 LONG_TAIL = "tb2j/bccFe_qe_long_tail/exchange.out"
 SIMULATED = "uppasd/bccFe_with_MC_results"
 FERRO, FERRI, ANTI = "ferromagnet", "ferrimagnet", "antiferromagnet"
+#: The files that are refused without a choice.
+CHOICES = {HALF_J: {"pairs": "once"}, CRCL3: {"leave_out": ["biquadratic", "dipolar"]}}
 slow = partial(pytest.param, marks=pytest.mark.slow)
 # File, order, classical Tc in kelvin from the isotropic exchange alone by mean field and by RPA,
 # their accuracy, and words of the warnings that the whole file gives.
@@ -33,11 +36,11 @@ SETS = [
     ("uppasd/FeCo_B2_sym0_map2/inpsd.dat", FERRO, 1783.9, 1357.0, 2e-3, []),
     ("uppasd/Co2Fe2H4_mammos/inpsd.dat", FERRO, 1395, 988, 1e-2, []),
     slow("uppasd/Fe16N2_mammos/inpsd.dat", FERRO, 1594, 1075, 1e-2, []),
-    slow("uppasd/Fe3Y_mammos/inpsd.dat", FERRO, 866.7, 408, 2e-2, []),
+    slow("uppasd/Fe3Y_mammos/inpsd.dat", FERRO, 866.7, 408, 2e-2, ["columns"]),
     slow("uppasd/Co3Mn2Ge_mammos/inpsd.dat", FERRO, 942.0, 636.2, 2e-3, []),
     ("vampire/SimpleCubic_legacy/SimpleCubic.ucf", FERRO, 1622.4, 1069.9, 2e-3, []),
-    (HALF_J, FERRO, 825, 597, 1e-2, ["factor 2"]),
-    ("vampire/CrCl3_workshop/CrCl3.ucf", FERRO, 36, 0, 1e-2, ["biquadratic", "dipolar"]),
+    (HALF_J, FERRO, 825, 597, 1e-2, []),
+    (CRCL3, FERRO, 36, 0, 1e-2, []),
     ("vampire/magnetite/input", FERRI, 1083.8, 807.9, 2e-3, ["shape"]),
 ]
 
@@ -49,11 +52,11 @@ def Tc(model, method="cgf", decoupling="rpa"):
 @pytest.mark.slow
 @pytest.mark.parametrize("file, order, mean_field, rpa, rel, words", SETS)
 def test_ordering_temperatures_and_warnings(file, order, mean_field, rpa, rel, words):
-    model, warned = read_and_listen(CORPUS / file)
+    model, warned = read_and_listen(CORPUS / file, **CHOICES.get(file, {}))
     assert sl.ground_state(model).order == order
     assert all(word in warned for word in words) and bool(warned) == bool(words)
     if further_terms(model) or model.K.any():
-        model = read_quietly(CORPUS / file, K=0, terms="isotropic")
+        model = read_quietly(CORPUS / file, K=0, terms="isotropic", **CHOICES.get(file, {}))
     assert [Tc(model, "mft"), Tc(model)] == pytest.approx([mean_field, rpa], rel=rel, abs=0)
 
 
@@ -107,6 +110,17 @@ def test_magnetite_has_four_magnetons_a_formula_unit():
     model = read_quietly(CORPUS / "vampire/magnetite/input")
     assert sl.ground_state(model).signs @ model.moment + model.ligand_moment == 8 * 4
     assert model.K_cubic * model.S**4 == pytest.approx(-1.77e-24 * joule)
+
+
+def test_permalloy_rescales_its_temperature():
+    model = sl.read(CORPUS / "vampire/Permalloy_mammos/input")
+    assert model.temperature_rescaling == (1.63, 865 * kelvin)
+
+
+@pytest.mark.slow
+def test_a_transposed_cell_gives_iron_its_usual_distances():
+    model = read_quietly(CORPUS / "uppasd/Fe3Y_mammos/inpsd.dat")
+    assert np.linalg.norm(bond_vectors(model), axis=1).min() == pytest.approx(2.45, abs=0.1)
 
 
 def test_a_built_in_crystal():

@@ -6,7 +6,7 @@ from sample_files import copied, energy_per_cell, lines, read_and_listen, read_q
 
 import spinlib as sl
 from spinlib._model.parameters import bond_vectors
-from spinlib.units import joule, mRy
+from spinlib.units import joule, kelvin, mRy
 
 
 def write_input(folder, control, materials=1, mat=""):
@@ -84,10 +84,44 @@ def test_a_box_of_half_a_cell_is_one_atomic_layer(tmp_path):
     assert (len(model.S), len(model.J), model.dimension, model.ligand_moment) == (2, 8, 2, 0)
 
 
-def test_a_layer_under_a_cap_that_is_removed_is_one_material(tmp_path):
-    mat = "material[1]:maximum-height=0.6\nmaterial[2]:minimum-height=0.6\nmaterial[2]:non-magnetic"
-    model, warned = read_and_listen(write_input(tmp_path, "", 2, mat))
-    assert model.moment.tolist() == [1] and "make a film" in warned
+@pytest.mark.parametrize("key", ["interaction-cutoff-range", "nn-cutoff-range"])
+def test_a_pair_of_categories_may_have_its_own_range(tmp_path, key):
+    control = f"create:crystal-structure=rocksalt\nexchange:{key}[2][2]=1.5"
+    model = read_quietly(write_input(tmp_path, control, 2))
+    assert np.bincount(model.bonds[:, 0]).tolist() == [6] * 4 + [6 + 12] * 4
+    with pytest.raises(ValueError, match="categories from 1 to 2"):
+        sl.read(write_input(tmp_path, control.replace("[2]", "[0]"), 2))
+
+
+def rescaled(*laws):
+    keys = "exponent", "curie-temperature"
+    return "\n".join(
+        f"material[{k}]:temperature-rescaling-{key}={value}"
+        for k, law in enumerate(laws, start=1)
+        for key, value in zip(keys, law, strict=True)
+    )
+
+
+@pytest.mark.parametrize(
+    "laws, expected",
+    [
+        ([(2, 744), (2, 744)], (2, 744 * kelvin)),
+        ([(2, 744), (2, 743)], (2, 744 * kelvin)),
+        ([(1, 744), (2, 0)], None),
+        ([(2, 744), (1.5, 744)], "refused"),
+        ([(2, 744), (2, 600)], "refused"),
+        ([(2, 744)], "refused"),
+    ],
+)
+def test_the_temperature_is_rescaled_if_all_materials_agree(tmp_path, laws, expected):
+    mat = "material[1]:host-alloy\nmaterial[1]:alloy-fraction[2]=0.3\n" + rescaled(*laws)
+    path = write_input(tmp_path, "", 2, mat)
+    assert sl.read(path, leave_out=["rescaling"]).temperature_rescaling is None
+    if expected == "refused":
+        with pytest.raises(ValueError, match="differs between materials.*rescaling"):
+            sl.read(path)
+    else:
+        assert sl.read(path).temperature_rescaling == expected
 
 
 def test_vampire_alloy():

@@ -7,6 +7,7 @@ import pytest
 from sample_files import CASES, CORPUS, SAMPLES, needs_corpus, read_quietly
 
 from spinlib._model.parameters import first_fingerprint, further_terms
+from spinlib._readers.omitted import NAMES
 
 # What 1.0.0 made of each file that it read right. A skew cell has no digest here, since the last
 # digit of its positions depends on the processor.
@@ -21,8 +22,10 @@ FOLDERS = {"samples": SAMPLES, "cases": CASES, "corpus": CORPUS}
 def test_the_same_hamiltonian_has_the_same_digest(name):
     folder, _, file = name.partition("/")
     options, notes, digest = (RECORDED[name][key] for key in ("options", "notes", "digest"))
+    if "halfJ" in name:
+        options = {"pairs": "once"}
     for terms in "auto", "isotropic":
-        model = read_quietly(FOLDERS[folder] / file, terms=terms, **options)
+        model = read_quietly(FOLDERS[folder] / file, terms=terms, leave_out=NAMES, **options)
         if terms == "isotropic" or not further_terms(model):
             assert [old for note in model.notes for old in note.formerly] == notes
             assert digest in (None, first_fingerprint(model))

@@ -1,5 +1,5 @@
 """TB2J's results."""
 
-from .output import parse, recognises
+from .output import parse, recognises, uniaxial_terms
 
-__all__ = ["parse", "recognises"]
+__all__ = ["parse", "recognises", "uniaxial_terms"]

@@ -85,20 +85,32 @@ def _single_ion(
     sections: dict[str, list[Line]], index: dict[str, int], options: Options, notes: Notes
 ) -> list[Anisotropy]:
     """Read the block of k1 and the block of tensors. As in TB2J, an atom's tensor counts alone."""
-    uniaxial, tensors = [], []
-    for line in sections["singleionanisotropy(mev)"]:
-        label, rest = _without_brackets(line).split()
-        if not _is_header(line):
-            K, *axis = rest.numbers("ffff", "k1 and its axis")
-            uniaxial.append(Uniaxial(line, _site(index, line, label), K, np.array(axis)))
+    uniaxial = [
+        term._replace(site=_site(index, term.line, term.line.split()[0]))
+        for term in _uniaxial(sections)
+    ]
+    tensors = []
     if block := [_without_brackets(line) for line in sections["singleionanisotropy"]]:
         name = "the single-ion anisotropy tensors"
         notes.formerly(f"left out {name}: give their uniaxial part as K")
         if options.keeps(block[0], name, notes):
-            with notes.leaving_out_if_faulty(block[0], name):
-                tensors = _single_ion_tensors(block, index)
+            tensors = _single_ion_tensors(block, index)
     replaced = {term.site for term in tensors if term.tensor.any()}
     return [*(term for term in uniaxial if term.site not in replaced), *tensors]
+
+
+def uniaxial_terms(lines: list[Line]) -> list[Uniaxial]:
+    """Return the block of k1 alone, with its rows for sites."""
+    return _uniaxial(_sections(lines))
+
+
+def _uniaxial(sections: dict[str, list[Line]]) -> list[Uniaxial]:
+    rows = [line for line in sections["singleionanisotropy(mev)"] if not _is_header(line)]
+    terms = []
+    for row, line in enumerate(map(_without_brackets, rows)):
+        K, *axis = line.split()[1].numbers("ffff", "k1 and its axis")
+        terms.append(Uniaxial(line, row, K, np.array(axis)))
+    return terms
 
 
 def _single_ion_tensors(block: list[Line], index: dict[str, int]) -> list[Quadratic]:

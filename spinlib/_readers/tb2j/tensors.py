@@ -22,6 +22,9 @@ _NAMES = {
 _ARTEFACT = ", an artefact unless runs along x, y and z are merged"
 _MERGED = re.compile(r"(?<![\w/.-])merged(?![\w/-])|^\S*tb2j_merge", re.IGNORECASE)
 _ROUNDED_TRACE = 2e-3  # meV: J_ani has three decimals
+#: In a single run, J_ani along the moments is ten times the other diagonals or more, and about as
+#: large as J. The second shows where the moments lie along no axis.
+_STANDS_APART, _AS_STRONG_AS_J = 3.0, 0.5
 _MOST_ATOMS = 200  # the search for symmetry takes a time of their third power
 #: The share of the tensors that may break the crystal's symmetry without a warning, and above
 #: which there is more error in them than anything else.
@@ -47,7 +50,8 @@ def with_tensors(
     for name, (_, text) in named.items():
         notes.formerly(f"left out {text}{_ARTEFACT * (name == 'j_ani' and not once_merged)}")
     if "jprime" in named:
-        notes.left_out(*named.pop("jprime"))
+        line, text = named.pop("jprime")
+        notes.left_out(line, f"{text}, which TB2J calls experimental and does not export")
     if not named:
         return exchange
 
@@ -56,11 +60,7 @@ def with_tensors(
         if name != "jprime" and bond >= 0:
             (D if name == "dmi" else J_ani)[bond] = values
     tensors = J_ani.reshape(-1, 3, 3) + dmi_tensors(D)
-    # Recent merges leave no mark in the header, but move the trace of J_ani into J_iso.
-    traceless = np.abs(J_ani[:, ::4].sum(axis=1)).max() < _ROUNDED_TRACE
-    merged = any(_MERGED.search(line.text) for line in header) or (
-        traceless and np.abs(J_ani[:, ::4]).max() > 2 * _ROUNDED_TRACE
-    )
+    merged = any(_MERGED.search(line.text) for line in header) or _looks_merged(exchange.J, J_ani)
     line, both = next(iter(named.values()))[0], " and ".join(text for _, text in named.values())
     if not options.keeps(line, both, notes):
         return exchange
@@ -93,6 +93,19 @@ def with_tensors(
             Weight.TERM,
         )
     return exchange._replace(tensors=tensors)
+
+
+def _looks_merged(J: Floats, J_ani: Floats) -> bool:
+    """Recent merges leave no mark in the header. J_ani, (b, 9), then lacks a single run's marks."""
+    diagonals = J_ani[:, ::4]
+    if np.abs(diagonals).max() <= 2 * _ROUNDED_TRACE:
+        return False
+    if np.abs(diagonals.sum(axis=1)).max() < _ROUNDED_TRACE:  # the trace was moved into J_iso
+        return True
+    least, middle, most = np.sort(np.linalg.norm(diagonals, axis=0))
+    anisotropic = split_tensors(J_ani.reshape(-1, 3, 3))[1]
+    weak = np.linalg.norm(anisotropic) < _AS_STRONG_AS_J * np.linalg.norm(J)
+    return bool(least > 0 and most < _STANDS_APART * middle and weak)
 
 
 def _largest(terms: list[Term]) -> dict[str, tuple[Line, str]]:

@@ -5,6 +5,7 @@ import numpy as np
 from ... import units
 from ..._checks import Floats
 from ..._model.bonds import vectors_of
+from ..box import Box, film_in
 from ..draft import Anisotropy, Draft, Options, Quadratic, require_size
 from ..exchange import Exchange, dimension, dmi_tensors, first, parts_of, split_tensors
 from ..notes import Notes, Weight
@@ -55,15 +56,16 @@ def parse(lines: list[Line], options: Options, notes: Notes) -> Draft:
     if tensorial:
         exchange, single_ion = _without_self_terms(exchange)
     for key in PAIR_FILES:
-        if key in keys:
-            with notes.leaving_out_if_faulty(keys[key], PAIR_FILES[key]):
-                exchange = _with_pair_file(exchange, key, keys, basis, rules, options, notes)
-    exchange = _inside_open_box(keys, exchange, basis, notes)
+        if key in keys and options.keeps(keys[key], PAIR_FILES[key], notes):
+            exchange = _with_pair_file(exchange, key, keys, basis, rules, notes)
+    if keys.is_on("bq"):
+        notes.lacks(keys["bq"], "biquadratic", "the biquadratic exchange", _sum_of_B(keys, basis))
+    exchange, box = _inside_open_box(keys, exchange, basis, notes)
 
     sites, moments = read_moments(keys, basis)
     exchange = _signed(exchange, moments, basis.concentrations, notes)
     alat = keys.number("alat", 1.0)  # UppASD's default, one metre, says that it was never set
-    return Draft(
+    draft = Draft(
         "UppASD",
         "mRy",
         "twice",
@@ -75,6 +77,17 @@ def parse(lines: list[Line], options: Options, notes: Notes) -> Draft:
         single_ion + read_anisotropy(keys, basis, moments, options, notes),
         one_way=mistyped or basis.alloy or (tensorial and len(operations) > 1),
     )
+    draft.film = film_in(box, draft, notes) if box else None
+    return draft
+
+
+def _sum_of_B(keys: Keywords, basis: Basis) -> float:
+    """Return the size of the biquadratic file in meV. One that cannot be read has no bound."""
+    try:
+        values = _pair_file(keys, keys.rows("bq"), basis, 1, "B")[1]
+    except ValueError:
+        return np.inf
+    return 2 * np.abs(values).sum() * units.mRy
 
 
 def _pair_file(
@@ -118,12 +131,15 @@ def _tensor_file(keys: Keywords, basis: Basis, options: Options, notes: Notes) -
         notes.formerly(f"left out {part}")
     notes.add(notes.formerly("took the exchange tensors to be in mRy"))
     if parts and not wanted and options.terms != "all":
-        notes.warn(
-            keys["do_jtensor"],
-            "without calc_jtensor F, UppASD reads only the first of a tensor's nine values, and so "
-            'does this reader: add that line, or give terms="all", to use them all',
-        )
-        return listing._replace(J=np.where(np.abs(rest[:, 0, 0]) > 1e-12, tensors[:, 0, 0], J))
+        fault = "without calc_jtensor F, UppASD reads only the first of a tensor's nine values"
+        differs = np.abs(rest[:, 0, 0]) > 1e-12
+        if options.terms == "isotropic":
+            notes.warn(keys["do_jtensor"], f"{fault}, and so does this reader")
+            return listing._replace(J=np.where(differs, tensors[:, 0, 0], J))
+        if differs.any():
+            cure = 'give terms="all" to use all nine, or terms="isotropic" for the first alone'
+            notes.ask(keys["do_jtensor"], f"{fault}, which changes J: {cure}")
+        notes.warn(keys["do_jtensor"], f"{fault}: kept all nine")
     return listing._replace(J=J, tensors=rest * options.keeps_all(parts, notes))
 
 
@@ -140,22 +156,12 @@ def _without_self_terms(exchange: Exchange) -> tuple[Exchange, list[Anisotropy]]
 
 
 def _with_pair_file(
-    exchange: Exchange,
-    key: str,
-    keys: Keywords,
-    basis: Basis,
-    rules: Rules,
-    options: Options,
-    notes: Notes,
+    exchange: Exchange, key: str, keys: Keywords, basis: Basis, rules: Rules, notes: Notes
 ) -> Exchange:
     """Add the file of dm, sa or pd, to which Sym does not apply."""
     count = 9 if key == "pd" else 3
     listing, values = _pair_file(keys, keys.rows(key), basis, count, f"{count} values")
     values = values * units.mRy * keys.number(f"{key}_scale", 1.0)
-    if not options.keeps(
-        keys[key], f"{PAIR_FILES[key]} (up to {np.abs(values).max():.3g} meV)", notes
-    ):
-        return exchange
     if key == "pd":
         tensors = values.reshape(-1, 3, 3)
     else:
@@ -223,16 +229,18 @@ def _placed(keys: Keywords, listing: Listing, basis: Basis) -> Listing:
     return listing if cartesian else listing._replace(vectors=steps @ basis.cell)
 
 
-def _inside_open_box(keys: Keywords, exchange: Exchange, basis: Basis, notes: Notes) -> Exchange:
-    """One cell between open faces is a slab or a wire; any thicker box stands for the crystal."""
+def _inside_open_box(
+    keys: Keywords, exchange: Exchange, basis: Basis, notes: Notes
+) -> tuple[Exchange, Box | None]:
+    """Cut the bonds that leave a box of one cell. Returns the rest, and the faces still open."""
     if "ncell" not in keys:
-        return exchange
+        return exchange, None
     where = keys.get("bc", keys["ncell"].holding("0 0 0"))  # UppASD's default
     letters = [word.strip("\"'") for word in where.text.upper().replace(",", " ").split()[:3]]
     if len(letters) < 3:
         raise where.error("BC needs three values: P for periodic, 0 for open")
     if "bc" not in keys and len(keys["ncell"].leading(3)) < 3:
-        return exchange
+        return exchange, None
     cells = np.array(keys["ncell"].numbers("iii", "three numbers of cells"))
     bonds, home = exchange.bonds, _home_cell(basis.positions)[basis.species[:, 0]]
     offsets = bonds[:, 2:] + home[bonds[:, 1]] - home[bonds[:, 0]]
@@ -242,13 +250,13 @@ def _inside_open_box(keys: Keywords, exchange: Exchange, basis: Basis, notes: No
         cut[:], cells[:] = False, 2
     if cut.all():
         raise where.error("no bond lies within the box that ncell and BC describe")
-    if crosses[:, cells > 1].any():
-        text = "left out the open faces of the box: the model is the infinite crystal"
-        notes.warn(where, notes.formerly(text) if "bc" in keys else text, Weight.MINOR)
+    is_open = crosses.any(axis=0) & (cells > 1)
+    if is_open.any() and "bc" in keys:
+        notes.formerly("left out the open faces of the box: the model is the infinite crystal")
     if cut.any():
         text = f"the box is one cell thick between open faces: {cut.sum()} bonds lead out of it"
         notes.add(notes.formerly(text))
-    return exchange.only(~cut)
+    return exchange.only(~cut), Box(where, np.zeros(3), cells.astype(float), is_open)
 
 
 def _signed(exchange: Exchange, moments: Floats, concentrations: Floats, notes: Notes) -> Exchange:

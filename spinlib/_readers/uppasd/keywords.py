@@ -17,7 +17,8 @@ PAIR_FILES = {
     "sa": "the symmetric anisotropic exchange",
     "pd": "the pseudo-dipolar exchange",
 }
-_OTHER_TERMS = {
+#: What release 1.0 called the terms that it left out.
+_ONCE_LEFT_OUT = PAIR_FILES | {
     "bq": "the biquadratic exchange",
     "biqdm": "the biquadratic DMI",
     "chir": "the chiral exchange",
@@ -32,27 +33,42 @@ _OTHER_TERMS = {
 _TABLE = KeywordTable(
     used="""cell scalefac alat ncell bc posfile posfiletype positions momfile moments do_ralloy
     exchange maptype sym map_multiple jij_scale do_jtensor calc_jtensor dm dm_scale sa sa_scale pd
-    anisotropy do_anisotropy mult_axis""",
+    anisotropy do_anisotropy mult_axis bq""",
     refused={
         "aunits": "dimensionless units are not supported: give mRy, with aunits N",
-        "do_lsf": "moments of varying length are not supported",
+        "do_lsf": "longitudinal spin fluctuations, or moments of varying length, are not supported",
         "ea_model": "the random exchange of an Edwards-Anderson spin glass is not supported",
+        "rdm_model": "a random DMI is not supported",
+        "mode=i": "I makes Ising spins, which are not supported: for Heisenberg spins write mode M",
+        "mode=l": "L makes the Ising spins of a spin ice, which are not supported",
+        "do_read_elk": "the geometry of an Elk file is not read: give cell, posfile and momfile",
     },
-    left_out=_OTHER_TERMS
-    | {
-        "do_ewald": _OTHER_TERMS["do_dip"],
-        "exc_inter": "the interpolation of J towards that of the disordered state",
-        "do_fixed_mom": "that some moments are held fixed",
-        "mompar": "the dependence of the moments' sizes on their directions",
-        "do_qhb do_qhb_mix": "the quantum heat bath: classical results here have Boltzmann's",
+    lacking={
+        "biqdm": ("multi-spin", "the biquadratic DMI"),
+        "chir": ("multi-spin", "the chiral exchange"),
+        "ring": ("multi-spin", "the ring exchange"),
+        "fourx": ("multi-spin", "the four-spin exchange"),
+        "do_dip do_ewald": ("dipolar", "the dipolar interaction"),
+        "demag": ("dipolar", "the demagnetizing field"),
+        "random_anisotropy": ("other-anisotropy", "the random anisotropy"),
+        "locfield siteatomfield": ("local-fields", "the local fields"),
+        "do_fixed_mom": ("local-fields", "the pinning of some moments"),
+        "ind_mom_flag": ("soft-moments", "the induced nature of some moments"),
+        "mompar": ("soft-moments", "the dependence of the moments' sizes on their directions"),
+        "exc_inter": ("soft-moments", "the interpolation of J towards the disordered state's"),
         "do_ld do_ll do_lll do_llll do_ml do_mml do_mmll ll lll llll ml mml mmll ll_phonopy": (
-            "the lattice dynamics and its coupling to the spins"
+            "lattice",
+            "the lattice dynamics and its coupling to the spins",
         ),
-        "multiscale": "the continuum region",
-        "demag": "the demagnetizing field",
-        "locfield siteatomfield": "the local fields",
+        "do_qhb do_qhb_mix": ("quantum-bath", "the quantum heat bath"),
+        "do_cluster": ("shape", "the embedded cluster"),
+        "multiscale": ("shape", "the continuum region"),
     },
-    noted={"hfield": "the applied field is a setting of the simulation, and not in the model"},
+    warned={},
+    noted={
+        "hfield": "the applied field is a setting of the simulation, and not in the model",
+        "set_landeg": "the g-factors are not read: the gyromagnetic ratio is moment/S",
+    },
     harmless="""simid mensemble natoms ntypes block_size do_sortcoup do_reduced do_sparse metatype
     metanumb initmag restartfile mseed theta0 phi0 mavg0 roteul rotang initpropvec initrotvec
     initrotang initexc initconc initneigh initimp do_mom_legacy read_ovf exchangedlm ea_sigma
@@ -70,10 +86,19 @@ _TABLE = KeywordTable(
     do_avrg do_cumu do_cumu_proj do_tottraj ntraj do_sc do_sc_* sc_* do_qt_traj qpoints qfile do_ams
     do_diamag do_magdos magdos_* magdosfile do_autocorr acfile nc_qvect nc_nvect qm_* do_chern
     kgrid stt jvec adibeta spin_pol do_she do_sot she_angle thick_ferro sot_* jvecfile do_jvec
-    mwf* mov_* gauss_* do_gauss wl_* demag1 demag2 demag3 demagvol *_clus jdens stt_* she_*
+    mwf* mov_* gauss_* do_gauss wl_* demag_* *_clus jdens stt_* she_*
     phonfile ll_scale ll_phonopycoordfile mml_* lattdamp lattrestartfile lattroteul lattrotang
     initlatt do_velrsc velrsc_taut do_set_avrg* do_lavrg do_ltottraj do_n3 do_ethermfield
-    temp_*_init *_pulse""",
+    temp_*_init *_pulse jsite jscale site_phase site_phase_file nc_eps do_diamag_full sigma_corr
+    do_correlation do_norm_corr q_vector rot_axis temp_corr chern_qvect do_cuda_* *_phonopy
+    i0phonopy imp_* lntraj do_phonspec do_phondos phondos* do_bls* bls_* do_sr do_conv sigma_q
+    sigma_w lorentz_* do_uc* do_ur do_vc* do_vr do_lc* do_lr do_suc do_uvc do_slc do_bimag uc_* vc_*
+    lc_* gamma_ce ce cl cs gel gsl ges temp_final g_cool do_c?_temp cv_* shells_nums num_tot_neigh
+    temp_solver crys_symm grid_type eq_type init_temp dim_sys *_border source_type load_temp
+    temp_neigh do_tempexp tempexp_* tbound_* vertexfile vertex_cell na_ver bas_ver ver_*
+    do_macro_cells block_size_* ea_algo rdm_sigma rdm_algo do_region_optimization glob_cos_thr
+    do_printatomclass do_*adaptive_timestepping adaptive_timestep_interval adapt_to_sc_ratio
+    larmor_* totalsimtime""",
 )
 _COMMENT = tuple("%#*=!")
 _KEYWORD = re.compile(r"([^\s:]*)[\s:]*(.*)", re.DOTALL)
@@ -105,7 +130,7 @@ class Keywords(dict[str, Line]):
     def judge(self, notes: Notes) -> None:
         """Refuse or report the keywords that the model has no place for."""
         _TABLE.judge(self.items(), notes)
-        for key, term in (PAIR_FILES | _OTHER_TERMS).items():
+        for key, term in _ONCE_LEFT_OUT.items():
             if self.is_on(key):
                 notes.formerly(f"left out {term}")
 

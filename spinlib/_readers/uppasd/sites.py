@@ -155,7 +155,8 @@ def _terms_of_row(
         if options.keeps(line, "the cubic anisotropy", notes):
             terms.append(Cubic(line, site, cubic * K1 * units.mRy))
             if K2:
-                notes.left_out(line, "the sixth-order cubic anisotropy K2")
+                size = abs(cubic * K2) * units.mRy
+                notes.lacks(line, "higher-anisotropy", "the sixth-order cubic anisotropy K2", size)
             if kind == 7:
                 text = (
                     "took the cubic part of anisotropy kind 7 as UppASD's Monte Carlo does, "
@@ -163,10 +164,10 @@ def _terms_of_row(
                 )
                 notes.warn(line, text, Weight.TERM)
     if kind in (1, 7):
+        name = "the fourth-order anisotropy K2"
         if K2 and options.K is None:
-            raise line.error("K2, of fourth order, is not supported: set it to 0, or give K=")
-        if K2:
-            notes.formerly("left out the fourth-order anisotropy K2")
-            notes.left_out(line, "the fourth-order anisotropy K2")
+            notes.lacks(line, "higher-anisotropy", name, abs(K2) * units.mRy)
+        elif K2:  # the given K stands for the whole row
+            notes.warn(line, notes.formerly(f"left out {name}"), Weight.TERM)
         terms.append(Uniaxial(line, site, -K1 * units.mRy, np.array(axis)))
     return terms

@@ -10,14 +10,10 @@ from ..exchange import ROUNDING, Exchange, dmi_tensors, first, groups, parts_of,
 from ..keywords import is_on
 from ..notes import Notes, Weight, some
 from ..text import Line
-from .keywords import ENERGY, LENGTH, is_set, quantity
+from .keywords import ENERGY, LENGTH, SHELL_KEYS, is_set, quantity
 from .materials import Materials, Species
 from .unit_cell import UnitCell
 
-_SHELL_KEYS = ["exchange-matrix"] + [
-    f"exchange-matrix-{nth}-nn"
-    for nth in ["2nd", "3rd", "4th", "5th", "6th", "7th", "8th", "9th", "10th"]
-]
 _DEFAULT_RANGE = 2.6  # angstrom, of the DMI and of the Kitaev term
 #: A diagonal that stands apart from the other two by this much of them is no real anisotropy.
 _ARTEFACT = 0.5
@@ -72,19 +68,18 @@ class Couplings:
             ("dmi", "the DMI of dmi-constant", self._dmi),
             ("kitaev", "the Kitaev exchange", self._kitaev),
         ):
-            lines = self._lines_of(f"{key}-constant[")
+            lines = self.lines_of(f"{key}-constant[")
             if lines and options.keeps(lines[0], name, notes):
-                with notes.leaving_out_if_faulty(lines[0], name):
-                    given = control.get(f"exchange:{key}-cutoff-range")
-                    added = term(quantity(given, LENGTH)[0] if given else _DEFAULT_RANGE)
-                    if np.abs(added).max() > ROUNDING * np.abs(J).max():
-                        rest = rest + added
-                    else:
-                        cause = "is 0 in the infinite crystal, by symmetry or by its cutoff-range"
-                        notes.warn(lines[0], f"{name} {cause}", Weight.TERM)
+                given = control.get(f"exchange:{key}-cutoff-range")
+                added = term(quantity(given, LENGTH)[0] if given else _DEFAULT_RANGE)
+                if np.abs(added).max() > ROUNDING * np.abs(J).max():
+                    rest = rest + added
+                else:
+                    cause = "is 0 in the infinite crystal, by symmetry or by its cutoff-range"
+                    notes.warn(lines[0], f"{name} {cause}", Weight.TERM)
         return Exchange(self._bonds, J, rest, self._lines)
 
-    def _lines_of(self, prefix: str) -> list[Line]:
+    def lines_of(self, prefix: str) -> list[Line]:
         """Return where the materials with bonds set keys of this kind to anything but 0."""
         keys = [self._materials.get(k, {}) for k in np.unique(self._ends)]
         return [
@@ -106,8 +101,8 @@ class Couplings:
         """Return what multiplies the rows of each normalised bond, in meV, (b, 3)."""
         notes, shells = self._notes, self._cell.shells[self._source]
         values = np.zeros((len(shells), 3))
-        for shell, key in enumerate(_SHELL_KEYS):
-            lines = self._lines_of(f"{key}[")
+        for shell, key in enumerate(SHELL_KEYS):
+            lines = self.lines_of(f"{key}[")
             if (inside := shells == shell).any():
                 values[inside] = self._constants(key, self._ends[inside], (1, 3))
             elif lines:

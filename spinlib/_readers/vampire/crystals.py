@@ -1,5 +1,6 @@
 """The crystals that VAMPIRE builds by itself, and the bonds that it gives them."""
 
+import re
 from typing import NamedTuple
 
 import numpy as np
@@ -83,8 +84,11 @@ def built_in(control: dict[str, Line], start: Line, notes: Notes) -> UnitCell:
     if sizes.min() <= 0:
         raise size_line.error("the unit-cell-size must be above 0")
 
-    bonds, distances = _neighbours(crystal, control, line)
-    weights, shells = _weights(crystal, control, distances, categories[bonds[:, :2]], notes)
+    reach = crystal.reach * _factors(control, "exchange:nn-cutoff-range", categories)
+    ranges = reach * _factors(control, "exchange:interaction-cutoff-range", categories)
+    bonds, distances = _neighbours(crystal, ranges, control, line)
+    nearest = distances < _SLACK * reach[bonds[:, 0], bonds[:, 1]]
+    weights, shells = _weights(control, distances, nearest, categories[bonds[:, :2]], notes)
     return UnitCell(
         checked_cell(size_line, np.diag(sizes * crystal.edges)),
         size_line,
@@ -107,31 +111,50 @@ def lengths(control: dict[str, Line], key: str, default: float) -> Floats:
     return values
 
 
-def _neighbours(crystal: _Crystal, control: dict[str, Line], line: Line) -> tuple[Ints, Floats]:
+def _factors(control: dict[str, Line], key: str, categories: Ints) -> Floats:
+    """Return what key[a][b], for two categories, multiplies the range of each pair of sites by."""
+    factors = np.ones((len(categories), len(categories)))
+    for name in (name for name in control if name.partition("[")[0] == key):
+        pair = [int(index) for index in re.findall(r"\[(\d{1,6})\]", name)]
+        factor = number(control, name, 1.0)
+        if len(pair) != 2 or not set(pair) <= set(categories) or factor < 0:
+            raise control[name].error(
+                f"expected {key}[a][b] = a factor, with categories from 1 to {categories.max()}"
+            )
+        factors[np.ix_(categories == pair[0], categories == pair[1])] = factor
+    return factors
+
+
+def _neighbours(
+    crystal: _Crystal, ranges: Floats, control: dict[str, Line], line: Line
+) -> tuple[Ints, Floats]:
     """VAMPIRE finds the bonds before it applies the sizes."""
     line, n = control.get("exchange:interaction-range", line), len(crystal.sites)
-    radius = _SLACK * crystal.reach * number(control, "exchange:interaction-range", 1.0)
-    if radius < crystal.reach:
+    factor = _SLACK * number(control, "exchange:interaction-range", 1.0)
+    if factor < 1:
         raise line.error("the interaction-range counts nearest-neighbour distances: give 1 or more")
+    radius = factor * ranges.max()
     require_size(line, bonds=int(n * n * 4.2 * radius**3 / np.prod(crystal.edges)))
     span = np.ceil(radius / np.array(crystal.edges)).astype(np.int64)
     bonds = np.indices((n, n, *(2 * span + 1))).reshape(5, -1).T - [0, 0, *span]
     vectors = vectors_of(bonds, np.array(crystal.sites), np.diag(crystal.edges))
     distances = np.linalg.norm(vectors, axis=1)
-    near = (distances > 0) & (distances < radius)
+    near = (distances > 0) & (distances < factor * ranges[bonds[:, 0], bonds[:, 1]])
+    if not near.any():
+        raise line.error("no two atoms are within the cutoff ranges")
     return bonds[near], distances[near]
 
 
 def _weights(
-    crystal: _Crystal, control: dict[str, Line], distances: Floats, categories: Ints, notes: Notes
+    control: dict[str, Line], distances: Floats, nearest: np.ndarray, categories: Ints, notes: Notes
 ) -> tuple[Floats, Ints]:
     """Return the multiplier of each bond, and the shell whose exchange-matrix it multiplies."""
     weights, shells = np.ones(len(distances)), np.zeros(len(distances), dtype=np.int64)
-    line, nearest = control.get("exchange:function"), distances < _SLACK * crystal.reach
+    line = control.get("exchange:function")
     if line is None or word(line) == "nearest-neighbour":
         if not nearest.all():
             notes.warn(
-                control["exchange:interaction-range"],
+                next(control[key] for key in control if key.startswith("exchange:interaction-")),
                 "as in VAMPIRE, every bond within the interaction-range has the nearest "
                 "neighbours' exchange-matrix: for shells, add exchange:function=shell",
             )

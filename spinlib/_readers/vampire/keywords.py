@@ -7,13 +7,20 @@ from ..._checks import Floats
 from ..keywords import KeywordTable
 from ..text import Line, quoted
 
-_SHAPE = "the shape of the sample: the model is the infinite crystal"
-_LATTICE = "the lattice dynamics and its coupling to the spins"
+_SHAPE = "left out the shape of the sample: the model is the infinite crystal"
+_FIELD = "the applied field is a setting of the simulation, and not in the model"
+_LATTICE = "lattice", "the lattice dynamics and its coupling to the spins"
+_FOUR_SPINS = "multi-spin", "the four-spin exchange"
+_SOFT = "longitudinal spin fluctuations, or moments of varying length, are not supported"
 #: The keywords that cut a particle or grains out of the box.
 SHAPES = """create:cube create:cylinder create:ellipse create:ellipsoid create:sphere create:cone
 create:truncated-octahedron create:tear-drop create:bubble create:faceted-particle create:grains
 create:particle-array create:hexagonal-particle-array create:voronoi-film create:granular-film
-create:agglomorate create:single-spin"""
+create:agglomorate create:single-spin create:voronoi-grain-substructure"""
+SHELL_KEYS = ["exchange-matrix"] + [
+    f"exchange-matrix-{nth}-nn"
+    for nth in ["2nd", "3rd", "4th", "5th", "6th", "7th", "8th", "9th", "10th"]
+]
 INPUT = KeywordTable(
     used="""material:file material:unit-cell-file create:crystal-structure
     create:crystal-sublattice-materials create:periodic-boundaries create:periodic-boundaries-x
@@ -22,59 +29,32 @@ INPUT = KeywordTable(
     dimensions:system-size dimensions:system-size-x dimensions:system-size-y
     dimensions:system-size-z exchange:interaction-range exchange:function exchange:decay-length
     exchange:decay-multiplier exchange:decay-shift exchange:ab-initio exchange:dmi-cutoff-range
-    exchange:kitaev-cutoff-range""",
-    refused={},
-    left_out={
+    exchange:kitaev-cutoff-range exchange:interaction-cutoff-range exchange:nn-cutoff-range""",
+    refused={"sim:integrator=lsf* sim:integrator=*-lsf*": _SOFT},
+    lacking={
+        "dipole:solver sim:enable-dipole-fields": ("dipolar", "the dipolar interaction"),
+        "sim:demagnetisation-factor": ("dipolar", "the demagnetizing field"),
+        "exchange:four-spin*": _FOUR_SPINS,
+        "local-field:*": ("local-fields", "the local fields"),
+        "spin-lattice:* sim:integrator=spin-lattice": _LATTICE,
+        "sim:integrator=*quantum*": ("quantum-bath", "the quantum heat bath"),
+    },
+    warned={
         SHAPES: _SHAPE,
         "create:multilayers create:interfacial-roughness create:material-interfacial-roughness": (
-            "the layers and their roughness"
+            "left out the layers and their roughness"
         ),
-        "dipole:solver sim:enable-dipole-fields": "the dipolar interaction",
-        "exchange:four-spin*": "the four-spin exchange",
-        "spin-lattice:*": _LATTICE,
     },
-    noted={
-        "sim:applied-field-strength": (
-            "the applied field is a setting of the simulation, and not in the model"
-        )
-    },
+    noted={"sim:applied-field-strength": _FIELD},
     # The keywords under anisotropy: only tune the Neel term, which the .mat turns on.
     harmless="""sim:* output:* screen:* grain:* config:* montecarlo:* cells:* dipole:* hamr:* gpu:*
-    spin-torque:* spin-transport:* local-temperature-pulse:* local-field:* micromagnetic:*
+    spin-torque:* spin-transport:* local-temperature-pulse:* micromagnetic:*
     environment:* hierarchical:* anisotropy:* exchange:ucc-* create:full create:voronoi-*
     create:*-seed create:particle-centre-offset create:select-material-by-*
     create:fill-core-shell-particles create:interfacial-roughness-* create:height-categorization
     create:cone-angle create:bubble-* create:faceted-particle-* dimensions:particle-*
-    dimensions:macro-cell-size create:particle create:grain-* spinwaves:*""",
-)
-MATERIAL = KeywordTable(
-    used="""material-name atomic-spin-moment initial-spin-direction non-magnetic unit-cell-category
-    minimum-height maximum-height host-alloy alloy-fraction density exchange-matrix
-    exchange-matrix-*-nn dmi-constant kitaev-constant uniaxial-anisotropy-constant
-    uniaxial-anisotropy-direction cubic-anisotropy-constant cubic-anisotropy-direction-1
-    cubic-anisotropy-direction-2 second-order-triaxial-anisotropy-vector
-    second-order-triaxial-basis-vector-*""",
-    refused={"intermixing": "layers that mix at their interface are not a crystal"},
-    left_out={
-        "*biquadratic*": "the biquadratic exchange",
-        "four-spin*": "the four-spin exchange",
-        "neel-anisotropy-constant surface-anisotropy-constant": "the Neel pair anisotropy",
-        "lattice-anisotropy-constant": "the lattice anisotropy",
-        "voltage-controlled-*": "the voltage-controlled anisotropy",
-        "*anisotropy-constant fourth-order-triaxial-anisotropy-vector": (
-            "the anisotropy other than the second-order uniaxial, triaxial and fourth-order cubic"
-        ),
-        "temperature-rescaling-*": "the temperature rescaling",
-        "exchange-j0 coupling-c0 harmonic-potential-v0": _LATTICE,
-        "geometry-file fill-space fill-substructure-space": _SHAPE,
-    },
-    noted={"relative-gamma": "relative-gamma is not read: the gyromagnetic ratio is moment/S"},
-    harmless="""material-element damping-constant alloy-distribution alloy-variance host-alloy-*
-    save-host-alloy-distribution core-shell-size interface-roughness continuous constrained
-    constraint-angle-* couple-to-phononic-temperature temperature minimum-temperature
-    maximum-temperature fmr-field-* applied-field-* lattice-anisotropy-file
-    rotational-anisotropy-direction fourth-order-triaxial-basis-vector-* *spin-torque*
-    *spin-transfer* *spin-orbit* *resistivity voronoi-* mass damping-constant-lattice""",
+    dimensions:macro-cell-size create:particle create:grain-* spinwaves:* exchange:rkkykf
+    exchange:unit-cell-category-exchange-parameters""",
 )
 SYNONYMS = {
     "second-order-uniaxial-anisotropy-constant": "uniaxial-anisotropy-constant",
@@ -84,6 +64,48 @@ SYNONYMS = {
     "exchange-matrix-1st-nn": "exchange-matrix",
     "alloy-host": "host-alloy",
 }
+MATERIAL = KeywordTable(
+    used=" ".join([*SHELL_KEYS, *SYNONYMS])
+    + """ material-name atomic-spin-moment initial-spin-direction non-magnetic unit-cell-category
+    minimum-height maximum-height core-shell-size host-alloy alloy-fraction density dmi-constant
+    kitaev-constant uniaxial-anisotropy-constant uniaxial-anisotropy-direction
+    cubic-anisotropy-constant cubic-anisotropy-direction-1 cubic-anisotropy-direction-2
+    second-order-triaxial-anisotropy-vector second-order-triaxial-basis-vector-[123]
+    temperature-rescaling-exponent temperature-rescaling-curie-temperature""",
+    refused={"intermixing": "layers that mix at their interface are not a crystal", "lsf-*": _SOFT},
+    lacking={
+        "*biquadratic*": ("biquadratic", "the biquadratic exchange"),
+        "four-spin*": _FOUR_SPINS,
+        "neel-anisotropy-constant surface-anisotropy-constant": (
+            "other-anisotropy",
+            "the Neel pair anisotropy",
+        ),
+        "lattice-anisotropy-constant": ("other-anisotropy", "the lattice anisotropy"),
+        "*-order-*anisotropy-constant fourth-order-triaxial-anisotropy-vector *-harmonic*": (
+            "higher-anisotropy",
+            "the anisotropy other than the second-order uniaxial, triaxial and fourth-order cubic",
+        ),
+        "exchange-j0 coupling-c0 harmonic-potential-v0": _LATTICE,
+    },
+    warned={
+        "geometry-file fill-space fill-substructure-space": _SHAPE,
+        "voltage-controlled-* vcma-coefficient": (
+            "left out the voltage-controlled anisotropy: the model is the magnet at no voltage"
+        ),
+    },
+    noted={
+        "relative-gamma": "relative-gamma is not read: the gyromagnetic ratio is moment/S",
+        "applied-field-strength": _FIELD,
+    },
+    harmless="""material-element damping-constant alloy-distribution alloy-variance host-alloy-*
+    save-host-alloy-distribution interface-roughness continuous constrained constraint-angle-*
+    couple-to-phononic-temperature use-phonon-temperature temperature minimum-temperature
+    maximum-temperature fmr-field-* applied-field-* lattice-anisotropy-file
+    rotational-anisotropy-direction fourth-order-triaxial-basis-vector-* *torque* *spin-transfer*
+    *spin-orbit* *resistivity voronoi-* mass damping-constant-lattice spin-diffusion-length
+    spin-polarisation-* spin-accumulation diffusion-constant sd-exchange-constant domain-wall-*""",
+    suspect="*exchange* *anisotropy* *dmi*",
+)
 
 # The first of each is the unit of a value without one.
 ENERGY = {"J": units.joule, "eV": 1e3, "meV": 1.0, "erg": 1e-7 * units.joule}

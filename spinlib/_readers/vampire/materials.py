@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ... import units
 from ..._checks import Floats
 from ..draft import Anisotropy, Cubic, Options, Quadratic, Site, Uniaxial
 from ..keywords import is_on
@@ -19,6 +20,7 @@ from .keywords import (
     SYNONYMS,
     direction,
     is_set,
+    number,
     quantity,
     settings,
     word,
@@ -26,6 +28,7 @@ from .keywords import (
 
 _KEY = re.compile(r"material(?:\[(\d{1,6})\])?:([^\[]+)(\[\d{1,6}\])?", re.ASCII)
 _DEFAULT_MOMENT = 1.72  # Bohr magnetons
+_SAME_TEMPERATURE = 0.005  # of T0: materials rescaled this much alike differ by 0.01 in m at most
 _INDEXED = ("exchange-matrix", "dmi-constant", "kitaev-constant", "alloy-fraction")
 _ONCE_LEFT_OUT = re.compile(
     r"(?!(second-order-)?uniaxial-anisotropy-constant).*anisotropy-constant.*|dmi-.*"
@@ -96,11 +99,50 @@ class Materials(dict[int, dict[str, Line]]):
         MATERIAL.judge(
             [(key.partition("[")[0], line) for k in magnetic for key, line in self[k].items()],
             notes,
+            _energy_in,
         )
+        fields = "applied-field-strength applied-field-unit-vector"
+        if field := self.differing(magnetic, fields.split()):
+            notes.lacks(field, "local-fields", "the applied fields, which differ between materials")
         if unused := [k for k in self if k not in used]:
             names = f"material{'s' * (len(unused) > 1)} {some([*map(str, unused)])}"
             line = next(iter(self[unused[0]].values()))
             notes.warn(line, f"left out {names}, which no atom of the cell has", Weight.MINOR)
+
+    def differing(self, chosen: list[int], keys: list[str]) -> Line | None:
+        """Return a line that sets one of these keys, if the chosen materials differ in it."""
+        for key in keys:
+            lines = [self[k][key] for k in chosen if key in self[k] and is_on(self[k][key])]
+            if lines and (len(lines) < len(chosen) or len(set(map(word, lines))) > 1):
+                return lines[0]
+        return None
+
+    def rescaling(self, used: set[int], notes: Notes) -> tuple[float, float] | None:
+        """Return the exponent and the kT0 with which all materials rescale the temperature."""
+        key, laws, lines = "temperature-rescaling-exponent", [], []
+        for keys in (self[k] for k in sorted(used) if self.is_active(k)):
+            exponent = number(keys, key, 1.0)
+            T0 = number(keys, "temperature-rescaling-curie-temperature", 0.0)
+            if T0 <= 0 or exponent == 1:
+                exponent, T0 = 1.0, 1.0
+            elif not 0 < exponent <= 10:
+                raise keys[key].error(f"{key} is {exponent:g}: give one above 0, up to 10")
+            else:
+                lines.append(keys[key])
+            laws.append((exponent, T0))
+        if not lines:
+            return None
+        exponents, T0s = np.transpose(laws)
+        T = np.linspace(0, T0s.max(), 101)[:, None]
+        simulated = np.where(T0s > T, T0s * (T / T0s) ** exponents, T)
+        alike = np.ptp(simulated, axis=1).max() <= _SAME_TEMPERATURE * T0s.max()
+        if not alike or "rescaling" in notes.leave_out:
+            term = "the temperature rescaling" + ", which differs between materials" * (not alike)
+            notes.lacks(lines[0], "rescaling", term)
+            return None
+        exponent, T0 = laws[T0s.argmax()]
+        notes.add(f"as in VAMPIRE, T below T0 = {T0:g} K is rescaled to T0 (T/T0)^{exponent:g}")
+        return exponent, T0 * units.kelvin
 
     def is_active(self, k: int) -> bool:
         """Whether atoms of a material have spins. With non-magnetic=keep they still do."""
@@ -143,8 +185,8 @@ class Materials(dict[int, dict[str, Line]]):
             K, axis = quantity(line, ENERGY)[0], keys.get("uniaxial-anisotropy-direction")
             if not axis or not word(axis).startswith("random"):
                 terms.append(Uniaxial(line, site, K, direction(axis)))
-            elif K:
-                notes.left_out(axis, "the uniaxial anisotropy, whose axes are random")
+            elif K and options.K is None:
+                notes.lacks(axis, "other-anisotropy", "the anisotropy whose axes are random")
         for key, name, axes in (
             ("cubic-anisotropy-constant", "the cubic anisotropy", "cubic-anisotropy-direction"),
             (
@@ -155,16 +197,23 @@ class Materials(dict[int, dict[str, Line]]):
         ):
             if not ((line := keys.get(key)) and is_on(line) and options.keeps(line, name, notes)):
                 continue
-            with notes.leaving_out_if_faulty(line, name):
-                basis = np.eye(3)
-                for row in range(3):
-                    if turned := keys.get(f"{axes}-{row + 1}"):
-                        basis[row] = direction(turned)
-                if key.startswith("second"):
-                    tensor = basis.T * quantity(line, ENERGY, (3,)) @ basis
-                    terms.append(Quadratic(line, site, tensor))
-                elif np.abs(basis).max(axis=1).min() > 1 - 1e-9:
-                    terms.append(Cubic(line, site, quantity(line, ENERGY)[0]))
-                else:
-                    notes.left_out(line, f"{name}, whose axes are not x, y and z")
+            basis = np.eye(3)
+            for row in range(3):
+                if turned := keys.get(f"{axes}-{row + 1}"):
+                    basis[row] = direction(turned)
+            if key.startswith("second"):
+                terms.append(Quadratic(line, site, basis.T * quantity(line, ENERGY, (3,)) @ basis))
+            elif np.abs(basis).max(axis=1).min() > 1 - 1e-9:
+                terms.append(Cubic(line, site, quantity(line, ENERGY)[0]))
+            else:
+                term = f"{name} whose axes are not x, y and z"
+                notes.lacks(line, "higher-anisotropy", term, _energy_in(line))
         return terms
+
+
+def _energy_in(line: Line) -> float:
+    """Return the size in meV of a term that is not read. One that cannot be has no bound."""
+    try:
+        return float(np.abs(quantity(line, ENERGY, (1, 3))).sum())
+    except ValueError:
+        return np.inf

@@ -7,29 +7,36 @@ from ..text import Line
 from .keywords import is_set, number, word
 from .materials import Atom, Materials, Species
 
+_REGIONS = ["core-shell-size", "geometry-file", "fill-space", "fill-substructure-space"]
+
 
 def place(
     materials: Materials, atoms: list[Atom], built_in: bool, plain: bool, notes: Notes
-) -> list[Species]:
-    """Put the materials on the atoms. `plain` says that no shape is cut from the box."""
+) -> tuple[list[Species], tuple[float, float]]:
+    """Put the materials on the atoms. `plain` says that no shape is cut from the box.
+
+    Also returns the heights between which they lie, as fractions of the box.
+    """
     firsts = {atom.category: atom for atom in reversed(atoms)}
     tied = any("unit-cell-category" in keys for keys in materials.values())
     if tied or len(firsts) == 1 == max(firsts):
-        hosts = {c: _by_category(materials, firsts[c], built_in, plain, notes) for c in firsts}
+        hosts = {c: _by_category(materials, firsts[c], plain, notes) for c in firsts}
     else:
         hosts = {c: _in_order(materials, firsts[c], built_in, notes) for c in sorted(firsts)}
     layers = [k for k in hosts.values() if materials.is_active(k)]
-    if len(heights := {_heights(materials, k) for k in layers}) > 1:
-        _report_stack(materials, layers, built_in, notes)
-    elif heights - {(0, 1)}:
-        text = "left out the heights, which make a film: the model fills the box"
-        notes.warn(_height_line(materials, layers[0]), text, Weight.MINOR)
+    heights = {_heights(materials, k) for k in layers}
+    if len(heights) > 1:
+        _report_stack(materials, layers, notes)
     mixtures = {k: _mixture(materials, k, notes) for k in set(hosts.values())}
     species = [
         Species(a, *part) for a, atom in enumerate(atoms) for part in mixtures[hosts[atom.category]]
     ]
     materials.judge({each.material for each in species}, notes)
-    return species
+    solutes = {each.material for each in species} - set(layers)
+    regions = [k for k in materials if materials.is_active(k) and k not in solutes]
+    if line := materials.differing(regions, _REGIONS):
+        notes.lacks(line, "shape", "the regions of the sample, which hold different materials")
+    return species, heights.pop() if len(heights) == 1 else (0.0, 1.0)
 
 
 def _in_order(materials: Materials, atom: Atom, built_in: bool, notes: Notes) -> int:
@@ -48,9 +55,7 @@ def _in_order(materials: Materials, atom: Atom, built_in: bool, notes: Notes) ->
     return atom.category
 
 
-def _by_category(
-    materials: Materials, atom: Atom, built_in: bool, plain: bool, notes: Notes
-) -> int:
+def _by_category(materials: Materials, atom: Atom, plain: bool, notes: Notes) -> int:
     c = atom.category
     owners = [
         k
@@ -70,7 +75,7 @@ def _by_category(
         if len({_heights(materials, k) for k in present}) > 1:  # a cap that is removed is no layer
             present = [k for k in present if materials.is_active(k)] or present
         if len({_heights(materials, k) for k in present}) > 1:
-            _report_stack(materials, present, built_in, notes)
+            _report_stack(materials, present, notes)
             return present[0]
         if len(present) > 1:
             text = "materials overlap in height: took the last of them, as VAMPIRE does"
@@ -91,12 +96,10 @@ def _heights(materials: Materials, k: int) -> tuple[float, float]:
     return number(materials[k], "minimum-height", 0.0), number(materials[k], "maximum-height", 1.0)
 
 
-def _report_stack(materials: Materials, layers: list[int], built_in: bool, notes: Notes) -> None:
-    line = _height_line(materials, max(layers))
-    fault = f"the heights of materials {some([*map(str, sorted(layers))])} make a stack"
-    if built_in:
-        raise line.error(f"{fault}, which is not a crystal: read one material at a time")
-    notes.warn(line, f"{fault} in VAMPIRE: ignored them, and took one bulk crystal")
+def _report_stack(materials: Materials, layers: list[int], notes: Notes) -> None:
+    names = some([*map(str, sorted(layers))])
+    term = f"the heights, which make a stack of materials {names}"
+    notes.lacks(_height_line(materials, max(layers)), "shape", term)
 
 
 def _height_line(materials: Materials, k: int) -> Line:

@@ -5,9 +5,11 @@ from pathlib import Path
 import numpy as np
 
 from ..._model.model import per_site
-from ..draft import Draft, Options, Site
-from ..exchange import dimension, first
-from ..notes import Notes, Weight
+from ..box import Box, film_in
+from ..draft import Draft, Options, Site, Uniaxial
+from ..exchange import dimension
+from ..notes import Notes
+from ..tb2j import uniaxial_terms
 from ..text import Line, beside, load, named_file, record_named_files
 from .couplings import Couplings
 from .crystals import built_in, lengths
@@ -17,7 +19,7 @@ from .placing import place
 from .unit_cell import UnitCell, read_ucf, starts_as_ucf
 
 _UCF, _MAT = "material:unit-cell-file", "material:file"
-_THIN = 10  # cells between open faces; a film of that many has a Tc some per cent below the bulk's
+_K1_ROUNDING = 1e-4  # meV: exchange.out has four decimals
 
 
 def recognises(lines: list[Line]) -> bool:
@@ -33,28 +35,33 @@ def _is_input(lines: list[Line]) -> bool:
 def parse(lines: list[Line], options: Options, notes: Notes) -> Draft:
     """Read an `input`, a .ucf, or a .mat that has an `input` beside it."""
     control, cell = _control_and_cell(lines, options, notes)
-    INPUT.judge(control.items(), notes)
+    INPUT.judge([(key.partition("[")[0], line) for key, line in control.items()], notes)
     record_named_files(control.values())
     generated = _UCF not in control and not starts_as_ucf(lines)
     path = options.mat or _find_mat(cell.line.path, control)
     materials = Materials(path) if path else None
+    plain = not any(is_set(control, key) for key in SHAPES.split())
     if materials is not None:
-        plain = not any(is_set(control, key) for key in SHAPES.split())
-        species = place(materials, cell.atoms, generated, plain, notes)
+        species, heights = place(materials, cell.atoms, generated, plain, notes)
         sites = [materials.site(each, cell.atoms[each.atom], notes) for each in species]
     else:
-        species = [Species(atom, 1, 1.0) for atom in range(len(cell.atoms))]
+        species, heights = [Species(atom, 1, 1.0) for atom in range(len(cell.atoms))], (0.0, 1.0)
         sites = _sites_without_mat(cell, options, notes)
 
-    exchange = Couplings(cell, species, materials, notes).exchange(control, options)
+    couplings = Couplings(cell, species, materials, notes)
+    exchange = couplings.exchange(control, options)
     if cell.biquadratic:
         notes.formerly("left out the biquadratic exchange")
-        notes.left_out(cell.biquadratic, "the biquadratic exchange")
+        header, size = cell.biquadratic
+        notes.lacks(header, "biquadratic", "the biquadratic exchange", size)
     scale = 1.0 if cell.in_angstrom else None
     draft = Draft("VAMPIRE", "joule", "once", cell.vectors, cell.line, scale, sites, exchange)
     if materials is not None:
         for site, each in enumerate(species):
             draft.anisotropy += materials.anisotropy(site, each.material, options, notes)
+        if cell.by_tb2j and options.K is None:
+            _mend_tb2j_anisotropy(draft, notes)
+        draft.rescaling = materials.rescaling({each.material for each in species}, notes)
         for site in np.unique(exchange.bonds[exchange.coupled(), 0]):
             if not sites[site].magnetic:
                 text = (
@@ -63,9 +70,32 @@ def parse(lines: list[Line], options: Options, notes: Notes) -> Draft:
                 )
                 notes.warn(materials[species[site].material]["non-magnetic"], text)
     if cell.in_angstrom:
-        with notes.leaving_out_if_faulty(cell.line, "the size of the system"):
-            _cut_to_box(draft, control, notes)
+        box = _cut_to_box(draft, control, heights, notes)
+        draft.film = film_in(box, draft, notes) if plain else None
+    has_faces = draft.film or len(draft.exchange.J) < len(exchange.J)
+    if has_faces and (lines := couplings.lines_of("dmi-constant[")):
+        notes.lacks(lines[0], "surface-dmi", "the DMI that dmi-constant gives the faces of a film")
     return draft
+
+
+def _mend_tb2j_anisotropy(draft: Draft, notes: Notes) -> None:
+    """TB2J writes each atom's k1 on the next material. Its exchange.out shows whether it did."""
+    terms = [term for term in draft.anisotropy if isinstance(term, Uniaxial)]
+    K = np.array([term.K for term in terms])
+    if not terms or np.ptp(K) <= _K1_ROUNDING:
+        return
+    source = beside(draft.cell_line.path, "../exchange.out")
+    meant = uniaxial_terms(load(source)) if source else []
+    k1 = np.array([term.K for term in meant])
+    if len(k1) == len(K) and np.abs(np.roll(k1, 1) - K).max() <= _K1_ROUNDING:
+        others = [term for term in draft.anisotropy if not isinstance(term, Uniaxial)]
+        pairs = zip(meant, terms, strict=True)
+        draft.anisotropy = others + [right._replace(site=term.site) for right, term in pairs]
+        text = "TB2J wrote each atom's anisotropy on the next material: took that of exchange.out"
+        notes.warn(terms[0].line, text)
+    elif not source:
+        text = "if TB2J wrote these anisotropies, each belongs to the material before it"
+        notes.warn(terms[0].line, f"{text}: exchange.out has them right")
 
 
 def _control_and_cell(
@@ -125,15 +155,26 @@ def _sites_without_mat(cell: UnitCell, options: Options, notes: Notes) -> list[S
     ]
 
 
-def _cut_to_box(draft: Draft, control: dict[str, Line], notes: Notes) -> None:
-    """One cell between open faces is a slab or a wire; any thicker box stands for the crystal."""
+def _cut_to_box(
+    draft: Draft, control: dict[str, Line], heights: tuple[float, float], notes: Notes
+) -> Box:
+    """Cut the bonds that leave a box of one cell, and return the faces that are still open."""
     key = "create:periodic-boundaries"
     axes = (word(control[key]) or "xyz").replace("true", "xyz") if is_set(control, key) else ""
     is_open = np.array(
         [axis not in axes and not is_set(control, f"{key}-{axis}") for axis in "xyz"]
     )
+    sizes = [control[key] for key in control if key.startswith("dimensions:system-size")]
     cells = lengths(control, "dimensions:system-size", np.inf) / np.linalg.norm(draft.cell, axis=1)
-    exchange, single = draft.exchange, is_open & (cells <= 1 + 1e-9)
+    if cells.min() <= 0:
+        raise sizes[-1].error("the system-size must be above 0")
+    is_open &= np.isfinite(cells)
+    start = np.zeros(3)
+    if heights != (0, 1):  # they open the faces of a periodic box too
+        is_open[2] = True
+        if np.isfinite(cells[2]):
+            start[2], cells[2] = cells[2] * np.array(heights)
+    exchange, single = draft.exchange, is_open & (cells <= 1 + 1e-9) & (start == 0)
     positions = np.array([site.position for site in draft.sites])
     outside = (single & (positions >= cells - 1e-9) & (cells < 1)).any(axis=1)
     crosses = (exchange.bonds[:, 2:] != 0) & exchange.coupled()[:, None]
@@ -143,13 +184,4 @@ def _cut_to_box(draft: Draft, control: dict[str, Line], notes: Notes) -> None:
         draft.exchange, is_open = exchange.only(~cut), is_open & ~single
         for site in np.flatnonzero(outside):
             draft.sites[site] = draft.sites[site]._replace(magnetic=False)
-    if any(is_set(control, key) for key in SHAPES.split()):
-        return
-    for axis in first(is_open & crosses.any(axis=0) & (cells <= _THIN)):
-        size = "dimensions:system-size"
-        notes.warn(
-            control.get(f"{size}-{'xyz'[axis]}") or control[size],
-            f"left out the open faces of the box, which are only {cells[axis]:.2g} cells apart: "
-            "the model is the infinite crystal",
-            Weight.MINOR,
-        )
+    return Box((sizes or [draft.cell_line])[-1], start, cells, is_open & crosses.any(axis=0))

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ... import units
 from ..._checks import Floats, Ints
 from ..draft import Options, checked_cell, require_size
 from ..exchange import first
@@ -36,7 +37,7 @@ class UnitCell(NamedTuple):
     normalised: bool
     shells: Ints  # from 0: which exchange-matrix each bond takes
     by_tb2j: bool = False
-    biquadratic: Line | None = None
+    biquadratic: tuple[Line, float] | None = None  # its header, and its size in meV
 
 
 def starts_as_ucf(lines: list[Line]) -> bool:
@@ -61,14 +62,15 @@ def read_ucf(lines: list[Line], options: Options, notes: Notes) -> UnitCell:
     atoms = [_atom(row) for row in blocks.rows(header, n, "atoms")]
     kind, normalised, values, bonds, rows = _interactions(blocks, n, notes)
 
-    if unscaled and in_angstrom and options.pairs is None:
-        text = (
-            "this looks like an export by TB2J before 0.7.1, which lacks a factor 2 in J and so "
-            "gives half the Tc: read it as written; to double J, give pairs"
-        )
-        notes.formerly(f"{text} as 'twice'")
-        if kind in ("2", "tensor"):
-            notes.warn(line, f'{text}="twice"')
+    halved = unscaled and in_angstrom and kind in ("2", "tensor")
+    text = (
+        "this looks like an export by TB2J before 0.7.1, which lacks a factor 2 in J and so "
+        "gives half the Tc"
+    )
+    if (unscaled and in_angstrom and not options.pairs) or (halved and options.pairs == "once"):
+        notes.formerly(f"{text}: read it as written; to double J, give pairs as 'twice'")
+    if halved and options.pairs is None:
+        notes.ask(line, f'{text}: give pairs="twice" to double J, or pairs="once" to keep it')
     vectors = _vectors(line, lengths, shape, notes) if in_angstrom else checked_cell(line, shape)
     by_tb2j = {line.text.lower() for line in lines[:10]} >= _TB2J_COMMENTS
     shells, biquadratic = np.zeros(len(bonds), dtype=np.int64), _biquadratic(blocks, len(rows))
@@ -176,12 +178,17 @@ def _real_parts(rows: list[Line], notes: Notes) -> list[Line]:
     return [row.holding(_COMPLEX.sub(real, row.text)) if "j" in row.text else row for row in rows]
 
 
-def _biquadratic(blocks: _Blocks, announced: int) -> Line | None:
-    """Return the header of a second block of bonds, if there is one."""
-    for line in islice(blocks.rest(), 1):
-        values = line.leading(3)
-        if len(values) != 1 and not (len(values) == 2 and values[1] in (0, 1, 2)):
-            raise line.error(f"more follows than the {announced} bonds that were announced")
-        if values[0]:
-            return line
-    return None
+def _biquadratic(blocks: _Blocks, announced: int) -> tuple[Line, float] | None:
+    """Return the header of a second block of bonds, if there is one, and their sum in meV."""
+    header = next(blocks.rest(), None)
+    if header is None:
+        return None
+    values = header.leading(3)
+    if len(values) != 1 and not (len(values) == 2 and values[1] in (0, 1, 2)):
+        raise header.error(f"more follows than the {announced} bonds that were announced")
+    if not values[0]:
+        return None
+    rows = [row.leading(15)[6:] for row in blocks.rest()]
+    if "normali" in header.text.lower() or len(rows) < values[0] or not all(rows):
+        return header, np.inf
+    return header, sum(max(map(abs, row)) for row in rows) * units.joule
