@@ -56,9 +56,9 @@ def exact(model, kT, cells=(1, 1, 1), h=0.0, periodic=(True, True, True), signs=
     overlap = np.maximum.outer(weight, weight) * exprel(-np.abs(E[:, None] - E) / kT)
     kubo = np.sum(overlap * (vectors.T * mz @ vectors) ** 2) - (probability @ mz) ** 2
     return {
-        "m": probability @ np.abs(mz),
-        "order_parameter": probability @ np.abs(order),
-        "site_m": site_m.reshape(copies, -1).mean(axis=0),
+        "abs_mz": probability @ np.abs(mz),
+        "abs_nz": probability @ np.abs(order),
+        "site_nz": site_m.reshape(copies, -1).mean(axis=0),
         "mz": probability @ mz,
         "mz2": probability @ mz**2,
         "Sz2": probability @ (z**2).mean(axis=0),

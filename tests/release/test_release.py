@@ -110,11 +110,12 @@ def test_an_unfinished_checkpoint_resumes(release, name, tmp_path):
     with Watching() as executor:
         run = function(model, kT, **options, checkpoint=path, executor=executor)
     assert min(executor.starts) > 0.5
+    renamed = {"m": "abs_mz"} if name == "quantum" else {}  # this box is not held along z
     # Another processor rounds differently, and so draws the last third afresh: 0.8 error bars.
     for key in "m", "energy", "heat_capacity":
         old, error = (np.array(finished[k]) for k in (key, f"{key}_error"))
-        assert (np.abs(getattr(run, key) - old) < 4 * error).all(), key
-    assert np.array_equal(function(model, kT, **options, checkpoint=path).m, run.m)
+        assert (np.abs(getattr(run, renamed.get(key, key)) - old) < 4 * error).all(), key
+    assert np.array_equal(function(model, kT, **options, checkpoint=path).energy, run.energy)
 
 
 def unpacked_folder(release, name, folder):

@@ -6,16 +6,17 @@ from typing import Unpack
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..._checks import Floats, temperatures
+from ..._checks import Floats, count, temperatures
 from ..._memory import require_memory
 from ..._model import Model
-from ..._warnings import warn
+from ..._model.model import with_quantum_K
 from ..engine.alloys import Alloy, sampler_for
-from ..engine.driver import simulate
+from ..engine.driver import USUAL_SWEEPS, example_of, simulate
 from ..engine.options import RunOptions, takes_run_options
 from ..engine.run import Run
 from ..engine.sampler import Sampler, State
 from ..engine.system import System
+from .axis import conserved_axis, length_over_projection
 from .clusters import LINES_PER_TURN
 from .hamiltonian import hamiltonian
 from .sweep import NET_ABS_MZ, NET_COLUMNS, NET_MZ2, SITES, Chain, make_sweeps, room_for
@@ -25,21 +26,29 @@ _MOST_ITEMS = 2**29 - 1  # operators or world lines: four legs to each are numbe
 _ITEMS_PER_CALL = 200_000  # about 20 ms
 _FEWEST_OPERATORS = 30  # drawn in a whole run, of which about half are accepted
 _BYTES_PER_OPERATOR, _BYTES_PER_LINE = 64.0, 22.0
+_LENGTHS = ("m", "site_m", "order_parameter", "site_order")
 
 
 class QuantumSampler(Sampler):
-    """One Markov chain of operator strings. Given `coldest`, it checks its size in advance."""
+    """One Markov chain of operator strings.
+
+    Given the `kT` of a run, it checks its size in advance. Without them it is ready for any.
+    """
 
     method = "quantum_monte_carlo"
 
-    def __init__(self, system: System, coldest: float = np.inf) -> None:
+    def __init__(self, system: System, kT: Floats | None = None) -> None:
+        system = system._replace(model=with_quantum_K(system.model))
         super().__init__(system)
-        H = hamiltonian(system)
-        self.terms, self.options = split(H), {}
-        self._isotropic, self._staggered = H.isotropic, bool((H.sign < 0).any())
+        self.axis = conserved_axis(system.crystal, system.h)
+        H = hamiltonian(system, self.axis)
+        self.terms, self._staggered = split(H), bool((H.sign < 0).any())
+        self.options = {} if self.axis[2] == 1 else {"axis": (self.axis.round(9) + 0.0).tolist()}
+        coldest, hottest = (0.0, np.inf) if kT is None else (float(kT.min()), float(kT.max()))
+        self._whole = length_over_projection(system, self.axis, coldest, hottest)
         self.columns = SITES + len(system.model.S) + len(NET_COLUMNS) * self._staggered
-        self.state_bytes = self._bytes_at(coldest)
-        self.watched = ("mz2", "energy", *("order_parameter",) * self._staggered)
+        self.state_bytes = self._bytes_at(np.inf if kT is None else coldest)
+        self.watched = ("mz2", "energy", *("abs_nz",) * self._staggered)
 
     def _bytes_at(self, kT: float) -> float:
         """Return the size of a chain, refusing one that cannot be held."""
@@ -64,39 +73,47 @@ class QuantumSampler(Sampler):
         return Chain.ordered(self.terms, float(kT[0]), seed)._asdict() | {"kT": kT.copy()}
 
     def advance(self, state: State, first: int, count: int) -> Floats:
+        return self.swept(state, first < 0, count)[0][:, None]
+
+    def swept(self, state: State, tune: bool, count: int) -> tuple[Floats, Floats]:
+        """Return a row of measurements for each sweep, and the mean length of its worms."""
         if state["string"].shape[1] == GRAPH:  # from release 1.0, where every graph was a CROSS
             state["string"] = np.pad(state["string"], [(0, 0), (0, 1)])
         chain = Chain(*(state[name] for name in Chain._fields))
         rows = np.zeros((count, self.columns))
-        make_sweeps(self.terms, float(state["kT"][0]), chain, first < 0, rows)
-        return rows[:, None]
+        return rows, make_sweeps(self.terms, float(state["kT"][0]), chain, tune, rows)
 
     def estimates(self, means: Floats, kT: float) -> dict[str, Floats]:
         moment, spins = self.system.model.moment, self.system.spins
         n, order2, order4, n2, mz, time_variance, Sz2 = np.moveaxis(means[..., :SITES], -1, 0)
-        # A vector that points anywhere with equal chance has <|m_z|> = |m|/2.
-        whole = 2 if self._isotropic else 1
-        site_m = whole * means[..., SITES : SITES + len(moment)]
-        m = order = site_m @ (moment / moment.sum())
+        site_nz = means[..., SITES : SITES + len(moment)]
+        abs_mz = abs_nz = site_nz @ (moment / moment.sum())
         mz2 = order2
         if self._staggered:
-            m, mz2 = whole * means[..., NET_ABS_MZ], means[..., NET_MZ2]
+            abs_mz, mz2 = means[..., NET_ABS_MZ], means[..., NET_MZ2]
         # An easy plane can hold M_z at 0 throughout; a distribution without width has no cumulant.
         kurtosis = np.divide(order4, order2**2, out=np.full_like(mz2, 3.0), where=order2 > 1e-24)
-        return {
-            "m": m,
-            "mz": -mz if self.system.h[2] < 0 else mz,
+        whole = self._whole or 1
+        found = {
+            "m": whole * abs_mz,
+            "mz": -mz if self.system.h @ self.axis < 0 else mz,
             "mz2": mz2,
             "energy": (self.terms.constant - kT * n) / spins,
             "heat_capacity": (n2 - n**2 - n) / spins,
             "susceptibility": spins * moment.mean() / 2 / kT * (mz2 - mz**2 - time_variance),
             "binder": 1 - kurtosis / 3,
-            "site_m": site_m,
+            "site_m": whole * site_nz,
             "Sz2": Sz2,
-            "order_parameter": order,
+            "order_parameter": whole * abs_nz,
             "order_binder": 1 - kurtosis / 3,
-            "site_order": site_m,
+            "site_order": whole * site_nz,
+            "abs_mz": abs_mz,
+            "abs_nz": abs_nz,
+            "site_nz": site_nz,
         }
+        if self._whole is None:
+            return {name: x for name, x in found.items() if name not in _LENGTHS}
+        return found
 
     def coupling(self, kT: Floats) -> Floats:
         return -np.log(kT)  # a string of n operators has the weight kT^-n
@@ -124,15 +141,16 @@ def quantum_monte_carlo(
     ----------
     model : Model
         Every S must be a multiple of 1/2. Sites may differ, and K may have either sign. Tensors
-        must have the form diag(a, a, c), which gives XXZ bonds. Every closed path must have an
-        even number of bonds whose exchange across z is negative, as in an antiferromagnet or a
-        ferrimagnet with no competing bond.
+        must have the form diag(a, a, c) about one axis, which gives XXZ bonds. If that is not z,
+        the run has it as ``axis``, and here and in the results z stands for it. Every closed path
+        must have an even number of bonds whose exchange across z is negative, as in an
+        antiferromagnet or a ferrimagnet with no competing bond.
     kT : float or array_like
         Thermal energies above 0, in the unit of J.
     cells : int or tuple of int
         The box, as in `monte_carlo`.
     h : float or (3,) array_like
-        The field :math:`2\mu_B B`, along +z or -z.
+        The field :math:`2\mu_B B`, along that axis, or in any direction if there is no anisotropy.
     sweeps, seed, periodic, equilibration, replicas, threads, executor, checkpoint, progress
         As in `monte_carlo`. Each replica at each temperature is one task for one thread.
 
@@ -143,47 +161,43 @@ def quantum_monte_carlo(
         run. The three components of a quantum moment have no joint distribution, and only
         :math:`m_z` is sampled, so the other results differ:
 
-        - `m` is :math:`\langle|m_z|\rangle`, and twice that if the magnet is isotropic (h = 0,
-          isotropic bonds, and K = 0 or S = 1/2).
-        - `order_parameter` is the same for the staggered moment :math:`n_z`, in which each spin
-          counts with its sign in the `ground_state`; in a ferromagnet it is `m`. `site_m`, also
-          called `site_order`, is each site's share of it.
+        - `abs_mz` is :math:`\langle|m_z|\rangle`. `abs_nz` is the same for the staggered moment
+          :math:`n_z`, in which each spin counts with its sign in the `ground_state`, and `site_nz`
+          is each site's share of that.
+        - `m`, `order_parameter` and `site_m` (or `site_order`) are twice these where the order is
+          free to turn, and equal to them where an easy axis or a field holds it along z. A run has
+          them only if one of the two is so at every kT: the barrier to turning the whole box must
+          be below 0.06 kT, or its stiffness above 33 kT. An easy plane or a spin flop has neither.
         - `binder`, or `order_binder`, is :math:`1 - \langle n_z^4\rangle/3\langle n_z^2\rangle^2`.
           It is 0 far above Tc.
           Far below, it is 2/3 with an easy axis, and 2/5 if the magnet is isotropic.
-
-        In a large box these tend to the values of the bulk, unless the order lies across z, as in
-        an easy plane or beyond a spin flop.
 
     Raises
     ------
     ValueError
         For a sign problem, which a competing bond or an odd periodic edge of an antiferromagnet
-        brings, and for a transverse field or a term that does not conserve :math:`M_z`.
+        brings, and for a transverse field or a term that does not conserve :math:`M_z`. Also for a
+        kT so high that the run would meet hardly any operator.
 
     Warns
     -----
-    UserWarning
-        If the model was read from a file, such terms are left out instead, with their size.
     RuntimeWarning
-        If the run still drifts, or is too short for its error bars to be trusted.
+        If a run of given `sweeps` still drifts, or is too short for its error bars to be trusted.
     """
     system = System.checked(model, cells, h, periodic, options)
-    build = partial(QuantumSampler, coldest=float(temperatures(kT).min()))
-    sampler = sampler_for(system, build)
-    run = simulate(sampler, kT, sweeps, seed, options)
-    _warn_if_too_hot(run, sampler.example if isinstance(sampler, Alloy) else sampler)
-    return run
+    sampler = sampler_for(system, partial(QuantumSampler, kT=temperatures(kT)))
+    length = USUAL_SWEEPS if sweeps is None else count("sweeps", sweeps)
+    _require_operators(sampler, float(temperatures(kT).max()), length)
+    return simulate(sampler, kT, sweeps, seed, options)
 
 
-def _warn_if_too_hot(run: Run, sampler: Sampler) -> None:
+def _require_operators(sampler: Sampler | Alloy, kT: float, sweeps: int) -> None:
     """The energy is a count of operators times kT, and no count at all has no spread."""
-    assert isinstance(sampler, QuantumSampler)
-    drawn = sampler.terms.total / np.ravel(run.kT) * np.ravel(run.replicas) * run.sweeps
-    if 0 < drawn.min() < _FEWEST_OPERATORS:
-        warn(
-            f"kT = {np.ravel(run.kT)[drawn.argmin()]:g} is so high that the run met hardly any "
-            "operator, so the energy and the heat capacity are wrong beyond their error bars: "
-            f"raise sweeps (now {run.sweeps})",
-            RuntimeWarning,
+    example = example_of(sampler)
+    assert isinstance(example, QuantumSampler)
+    drawn = example.terms.total / kT * sweeps
+    if 0 < drawn < _FEWEST_OPERATORS:
+        raise ValueError(
+            f"kT = {kT:g} is so high that {sweeps} sweeps would meet hardly any operator, and so "
+            f"could not measure the energy: it takes {sweeps * _FEWEST_OPERATORS / drawn:.2g}"
         )

@@ -45,45 +45,50 @@ def room_for(terms: Terms, kT: float) -> float:
     return mean + 10 * mean**0.5 + 30
 
 
-def make_sweeps(terms: Terms, kT: float, chain: Chain, tune: bool, rows: Floats) -> None:
-    """Make one sweep for each row of `rows`, and measure into it."""
+def make_sweeps(terms: Terms, kT: float, chain: Chain, tune: bool, rows: Floats) -> Floats:
+    """Make a sweep for each row of `rows` and measure into it. Return its worms' mean length."""
     # The three updates take turns with one piece of memory.
     scratch = aligned(np.empty(8 * len(chain.string), np.int32))
     legs = Legs.laid_in(scratch, len(chain.up))
     lines = Lines.empty(terms, len(chain.string), met=scratch)
     one_g, staggered = bool(np.ptp(terms.mz_share) == 0), bool((terms.sign < 0).any())
-    spare = np.empty_like(chain.string)
-    _sweeps(terms, 1 / kT, chain, spare, legs, lines, tune, one_g, staggered, rows)
+    spare, worms = np.empty_like(chain.string), np.empty(len(rows))
+    _sweeps(terms, 1 / kT, chain, spare, legs, lines, tune, one_g, staggered, rows, worms)
+    return worms
 
 
 @inline
 def _send_worms(
     terms: Terms, chain: Chain, string: Indices, legs: Legs, tune: bool, stream: Stream
-) -> None:
+) -> float:
     """Run enough directed loops to visit about half as many vertices as the string has.
 
     To stop when they have done so would bias the result. That happens only while `tune` is set,
-    to learn how many loops it takes on average.
+    to learn how many loops it takes on average. Return an unbiased estimate of a loop's length.
     """
     record, budget = chain.record, len(string) / 2
+    expected = budget * record[_WORMS] / (record[_VISITS] + 1)
     if tune:
         for entry in range(len(record)):
             record[entry] *= _MEMORY
         record[_ALLOWED] += budget
         count = len(string) if record[_VISITS] < record[_ALLOWED] else 0
     else:
-        count = int(budget * record[_WORMS] / (record[_VISITS] + 1) + uniform(stream))
+        count = int(expected + uniform(stream))
     if count == 0:
-        return
+        return 0.0
     link_legs(terms.size, chain.up, string, legs)
+    total = 0
     for _ in range(count):
         visits = directed_loop(terms, string, legs, stream)
+        total += visits
         if tune:
             record[_WORMS] += 1
             record[_VISITS] += visits
             if record[_VISITS] >= record[_ALLOWED]:
                 break
     read_legs(terms, legs, chain.up, string, stream)
+    return 0.0 if tune else total / expected
 
 
 @inline
@@ -132,6 +137,7 @@ def _sweeps(
     one_g: bool,
     staggered: bool,
     rows: Floats,
+    worms: Floats,
 ) -> None:
     up, current, n = chain.up, chain.string, chain.order[0]
     stream = stream_on_stack()
@@ -141,7 +147,7 @@ def _sweeps(
         n = diagonal_update(terms, beta, up, current[:n], spare, lines.met, stream)
         current, spare = spare, current
         string, row = current[:n], rows[sweep]
-        _send_worms(terms, chain, string, legs, tune, stream)
+        worms[sweep] = _send_worms(terms, chain, string, legs, tune, stream)
         count = trace_lines(terms, up, string, lines, stream)
         join_lines(terms, string, lines, count)
         row[MZ], row[ORDER2], row[ORDER4] = moments(terms, terms.order_share, lines, count)

@@ -8,6 +8,7 @@ from ..._checks import Floats, box, quantum_spins
 from ..._model import Model
 from ..._model.alloy import is_alloy
 from ..._model.energy import Energy
+from ..._model.model import with_quantum_K
 from ..._warnings import warn
 from ..classical.varying import VaryingSampler
 from ..engine.boxes import Cells, bonded_axes
@@ -118,6 +119,7 @@ class SemiclassicalSampler(_Pilot):
                 f"periodic = {system.periodic} cuts bonds, and semiclassical=True needs constants "
                 "of their own for the spins at a face: make them sites of the model, as film does"
             )
+        system = system._replace(model=with_quantum_K(system.model))
         cells = _pilot_cells(system.crystal) if any_box else system.cells
         super().__init__(system, effective_magnet(system.crystal, system.h, cells), algorithm)
         self.options |= {"semiclassical": True}

@@ -127,28 +127,65 @@ def test_neel_temperature_of_the_cubic_lattice():
     assert crossing.kT == pytest.approx(0.946, abs=0.01 + 3 * crossing.kT_error)
 
 
+@pytest.mark.parametrize("origin", [{}, {"notes": ["from a file"], "energy_unit": "meV"}])
 @pytest.mark.parametrize(
-    ("terms", "kept", "message"),
+    ("terms", "message"),
     [
-        ({"K_cubic": 0.02}, {}, "K_cubic up to 0.02"),
-        ({"K_tensor": np.diag([0.3, 0, 0])}, {}, "K_tensor up to 0.3"),
-        (
-            {"J_tensor": [[0, 0.01, 0], [-0.01, 0, 0], [0, 0, 0.2]]},
-            {"J_tensor": xxz(0, 0.2)},
-            "J_tensor up to 0.01",
-        ),
-        ({"J_tensor": xxz(-0.9, 0)}, {}, "J_tensor up to 0.9"),
+        ({"K_cubic": 0.02}, "K_cubic up to 0.02"),
+        ({"K_tensor": np.diag([0.3, 0.1, 0])}, "K_tensor up to 0.05"),
+        ({"K_tensor": np.diag([0.3, 0, 0]), "J_tensor": xxz(0, 0.2)}, "J_tensor up to 0.1"),
+        ({"J_tensor": [[0, 0.01, 0], [-0.01, 0, 0], [0, 0, 0.2]]}, "J_tensor up to 0.01"),
+        ({"J_tensor": xxz(-0.9, 0)}, "sign problem"),
     ],
 )
-def test_terms_of_a_file_that_cannot_be_sampled_are_left_out_aloud(terms, kept, message):
-    def energy(**more):
-        ring = sl.Model(np.eye(3), [0, 0, 0], [(0, 0, 1, 0, 0)], 0.7, **more)
-        return sl.quantum_monte_carlo(ring, 1.0, (5, 1, 1), sweeps=3000, seed=1).energy
+def test_terms_that_cannot_be_sampled_are_refused(terms, message, origin):
+    ring = sl.Model(np.eye(3), [0, 0, 0], [(0, 0, 1, 0, 0)], 0.7, S=2, **terms, **origin)
+    with pytest.raises(ValueError, match=message):
+        sl.quantum_monte_carlo(ring, 1.0, (5, 1, 1))
 
-    with pytest.warns(UserWarning, match=f"leaves out {message}"):
-        assert energy(**terms, notes=["from a file"], energy_unit="meV") == energy(**kept)
-    with pytest.raises(ValueError, match="conserve M_z|sign problem"):
-        energy(**terms)
+
+@pytest.mark.parametrize("K", [0.4, -0.4])
+@pytest.mark.parametrize("axis", [(1, 0, 0), (2 / 7, -3 / 7, 6 / 7)])
+def test_an_axis_that_is_not_z_is_turned_to_it(axis, K):
+    upright, along = chain(1.5, 0.7, 0.1, 0.3, K), np.outer(axis, axis)
+    tilted = upright.replace(K=0, K_tensor=K * along, J_tensor=[0.1 * np.eye(3) + 0.2 * along] * 2)
+    run = sl.quantum_monte_carlo(tilted, 1.6, (3, 1, 1), -0.3 * np.array(axis), 20_000, seed=1)
+    assert run.axis == pytest.approx(axis) and run.model == tilted
+    for name in "mz", "Sz2", "energy":
+        expected, error = exact(upright, 1.6, (3, 1, 1), -0.3)[name], getattr(run, name + "_error")
+        assert getattr(run, name) == pytest.approx(expected, abs=BARS * error) and error < 0.03
+
+
+def test_a_cubic_term_is_a_constant_for_a_small_spin():
+    # For S = 1 the squares of the components are 1, 1 and 0 in some order, and commute.
+    lone = cluster([], [], S=[1], K_cubic=0.3)
+    assert sl.quantum_monte_carlo(lone, 1.0, ONE_CELL, sweeps=200).energy == pytest.approx(0.3)
+
+
+@pytest.mark.parametrize("K", [0, 1e-4, -1e-4, 1.0])
+def test_a_cold_ferromagnet_is_saturated_whether_it_is_free_or_held(K):
+    run = sl.quantum_monte_carlo(cubic(1, K), 0.3, 4, sweeps=4000, seed=1)
+    assert run.m == pytest.approx(1, abs=0.02 + BARS * run.m_error) and run.m_error < 0.02
+    assert run.abs_mz == pytest.approx(run.m if K == 1 else run.m / 2)
+
+
+@pytest.mark.parametrize(
+    ("model", "h"),
+    [
+        (cubic(1, 0.01), 0.0),
+        (cubic(1, -0.5), 0.0),
+        (cubic(1, -0.5), 0.3),
+        (cubic(1, 0), 0.01),
+        (sl.ferromagnet("sc", -0.7, K=0.5, S=1), 3.0),
+    ],
+    ids=["loose axis", "easy plane", "easy plane in a field", "weak field", "spin flop"],
+)
+def test_a_projection_that_does_not_tell_the_length_is_not_called_m(model, h):
+    run = sl.quantum_monte_carlo(model, 0.3, 4, h, sweeps=1000, seed=1)
+    assert 0 < run.abs_nz < 0.9 and "abs_mz" in repr(run)
+    for name in "m", "order_parameter", "site_m":
+        with pytest.raises(AttributeError, match="abs_mz"):
+            getattr(run, name)
 
 
 def test_susceptibility_is_the_slope_of_mz_where_mz_is_not_conserved():
@@ -294,7 +331,8 @@ def test_the_state_holds_all_that_a_chain_needs_to_go_on():
         ({"model": sl.ferromagnet("sc", J=[1, -0.1])}, "J = -0.1 .* sign problem"),
         ({"model": sl.ferromagnet("fcc", J=-1), "cells": (4, 4, 4)}, "competes.*sign problem"),
         ({"model": sl.ferromagnet("sc", J=-1), "cells": (4, 3, 4)}, r"odd .* \(4, 4, 4\)"),
-        ({"h": (0.1, 0, 0.3)}, "transverse"),
+        ({"model": cubic(1, 0.2), "h": (0.1, 0, 0.3)}, "transverse"),
+        ({"kT": 1e12}, r"kT = 1e\+12 is so high"),
         ({"model": cubic(0.8, 0)}, "S = 0.8 must be a multiple of 1/2"),
         ({"model": cubic(1e5, 0)}, "S = 100000 is above"),
         ({"kT": [1, 0]}, "kT = 0 must be above 0"),
@@ -314,9 +352,6 @@ def test_opposite_signs_along_and_across_z_are_not_isotropic():
     triangle = cluster(pairs, J, S=[0.5] * 3, J_tensor=[np.diag([0, 0, -2 * J])] * 3)
     run = sl.quantum_monte_carlo(triangle, kT, ONE_CELL, sweeps=4000, seed=1)
     # |m_z| is 1 or 1/3, so its mean is linear in that of its square.
-    assert run.m == pytest.approx((1 + 3 * run.mz2) / 4, abs=BARS * (run.m_error + run.mz2_error))
-
-
-def test_a_run_too_hot_to_meet_an_operator_warns_of_its_energy():
-    with pytest.warns(RuntimeWarning, match=r"kT = 1e\+12 is so high"):
-        sl.quantum_monte_carlo(cubic(1.5, 0.0), 1e12, 3, sweeps=300, seed=1)
+    error = run.abs_mz_error + run.mz2_error
+    assert run.abs_mz == pytest.approx((1 + 3 * run.mz2) / 4, abs=BARS * error)
+    assert not hasattr(run, "m")

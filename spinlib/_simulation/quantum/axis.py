@@ -1,0 +1,126 @@
+"""The axis along which the expansion quantises the spins, and how firmly it holds the order."""
+
+from math import prod
+
+import numpy as np
+
+from ..._checks import Floats
+from ..._model import Model, ground_state
+from ..._model.energy import Energy
+from ..._model.order import written
+from ..._model.parameters import single_ion_tensors
+from ..engine.system import System
+
+ADVICE = "use monte_carlo with semiclassical=True, or solve"
+ROUNDING = 1e-12  # of the largest constant: what a rotation of the tensors leaves behind
+_Z = np.array([0.0, 0.0, 1.0])
+# A barrier of this many kT raises the mean of |cos| by 1%, and a stiffness of that many lowers it
+# from 1 by 3%.
+_FREE, _HELD = 0.06, 33.0
+
+
+def as_felt(model: Model) -> Model:
+    """Return the classical model whose single-ion terms cost as much to turn as the quantum ones.
+
+    A spin 1/2 feels none of them, and a spin below 2 no cubic one.
+    """
+    S = model.S
+    second = 1 - 0.5 / S
+    fourth = second * (1 - 1 / S) * (1 - 1.5 / S)
+    return model.replace(
+        K=model.K * second,
+        K_tensor=model.K_tensor * second[:, None, None],
+        K_cubic=model.K_cubic * fourth,
+    )
+
+
+def along_and_across(tensors: Floats, axis: Floats) -> tuple[Floats, Floats]:
+    """Return each tensor's element along the axis, and its mean element across it."""
+    along = axis @ tensors @ axis
+    across = np.einsum("nxy,xy->n", tensors, np.eye(3) - np.outer(axis, axis)) / 2
+    return along, across
+
+
+def conserved_axis(model: Model, h: Floats) -> Floats:
+    """Return the axis about which every term is symmetric, z if it will do. Refuse if none is."""
+    ions = single_ion_tensors(model) * (model.S > 0.75)[:, None, None]
+    tensors = np.concatenate([model.J_tensor, ions])
+    noise = ROUNDING * max(np.abs(x).max(initial=0) for x in (model.J, tensors))
+    axis = _Z
+    if _off_axis(tensors, _Z).max() > noise:
+        axis = _own_axis(tensors)
+    elif h[:2].any() and _off_axis(tensors, h / np.linalg.norm(h)).max() <= noise:
+        axis = h / np.linalg.norm(h)
+    sizes = {
+        "J_tensor": _off_axis(model.J_tensor, axis).max(initial=0),
+        "K_tensor": _off_axis(ions, axis).max(),
+        "K_cubic": np.abs(model.K_cubic[model.S > 1.75]).max(initial=0),
+    }
+    foreign = [f"{name} up to {size:.3g}" for name, size in sizes.items() if size > noise]
+    if foreign:
+        raise ValueError(
+            "quantum_monte_carlo needs real matrix elements that conserve M_z along some axis, so "
+            "tensors diag(a, a, c) and no cubic term; beyond that the model has "
+            f"{' and '.join(foreign)}: {ADVICE}"
+        )
+    if np.abs(np.cross(h, axis)).max() > ROUNDING * np.abs(h).max():
+        raise ValueError(
+            f"h = {h.tolist()} has a part transverse to the anisotropy's axis {written(axis)}. "
+            "That changes the moment along the axis, which every operator of this expansion "
+            f"conserves: {ADVICE}"
+        )
+    return axis
+
+
+def _off_axis(tensors: Floats, axis: Floats) -> Floats:
+    """Return the size of what each tensor has beyond a symmetric part that is round the axis."""
+    along, across = (x[:, None, None] for x in along_and_across(tensors, axis))
+    round_part = across * np.eye(3) + (along - across) * np.outer(axis, axis)
+    return np.abs(tensors - round_part).max(axis=(1, 2))
+
+
+def _own_axis(tensors: Floats) -> Floats:
+    """Return the principal axis that stands out most in any of the tensors."""
+    values, vectors = np.linalg.eigh(tensors + tensors.mT)
+    apart = np.abs(values - values.mean(axis=1, keepdims=True))
+    tensor, column = np.unravel_index(apart.argmax(), apart.shape)
+    axis = vectors[tensor, :, column]
+    return axis * np.sign(axis[np.abs(axis) > 1e-6][-1])
+
+
+def turning_stiffness(model: Model, axis: Floats, h: float = 0.0) -> float:
+    """Return the curvature of a cell's energy at T = 0, as its order tilts away from the axis."""
+    state, terms = ground_state(model), Energy.of(as_felt(model))
+    net = terms.anisotropy(state.signs, state.wave_vector)
+    along, across = along_and_across(net[None], axis)
+    zeeman = abs(h) * model.moment * model.concentration / 2
+    up = zeeman.sum() / 2 if state.wave_vector.any() else zeeman[state.signs > 0].sum()
+    down = zeeman.sum() - up
+    stiffness = 2 * (along - across).item() + abs(up - down)
+    if up * down > 0:  # once across the field the sublattices can cant, as in a spin flop
+        opposed = state.signs[terms.i] * state.signs[terms.j] * terms.parity(state.wave_vector) < 0
+        stiffness -= up * down / (abs(terms.J[opposed].sum()) / 2 or ROUNDING * terms.scale)
+    return stiffness
+
+
+def length_over_projection(
+    system: System, axis: Floats, coldest: float, hottest: float
+) -> int | None:
+    """Return the order's mean length over that of its projection on the axis.
+
+    That is 2 where the order is free to point anywhere, and 1 where it is held along the axis.
+    In between, and where it lies across the axis, the projection does not tell the length.
+    """
+    model, cells = system.crystal, prod((system.arrangement or system).cells)
+    terms, h = Energy.of(as_felt(model)), float(system.h @ axis)
+    # No cancellation counts here: opposite anisotropies leave a barrier at other temperatures.
+    tensors = np.concatenate([terms.K, terms.full / 2])
+    barrier = np.abs(np.subtract(*along_and_across(tensors, axis))).sum()
+    barrier += abs(h) * model.moment @ model.concentration / 2
+    if cells * barrier <= _FREE * coldest:
+        return 2
+    # Above the ordering temperature there is no order to hold.
+    mean_field = terms.scale * (1 + 1 / model.S.min()) / 3
+    if cells * turning_stiffness(model, axis, h) >= _HELD * min(hottest, mean_field):
+        return 1
+    return None
