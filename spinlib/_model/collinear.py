@@ -17,6 +17,7 @@ MOST_DENSE_SITES = 200  # beyond this no matrix is diagonalised
 _STEPS = np.array([s for s in product((0, 1, -1), repeat=3) if any(s)], dtype=float)
 _STEPS = _STEPS[np.lexsort((_STEPS[:, 0] == 0, _STEPS[:, 2] == 0, np.abs(_STEPS).sum(axis=1)))]
 _AXES = _STEPS / np.linalg.norm(_STEPS, axis=1, keepdims=True)
+_DESCENTS = 100  # steps from each trial axis, which is enough to tell the valleys apart
 
 
 class Collinear(NamedTuple):
@@ -57,8 +58,8 @@ def unfrustrated(energy: Energy) -> Collinear | None:
     return None
 
 
-def lowest(energy: Energy) -> Collinear:
-    """Return the best state that Luttinger and Tisza's eigenvectors, and then flips, lead to."""
+def lowest(energy: Energy) -> list[Collinear]:
+    """Return the best states that Luttinger and Tisza's eigenvectors, and then flips, lead to."""
     n, couplings, states = len(energy.K), [energy.J], []
     noise = ROUNDING * energy.scale
     if energy.tensor is not None:  # with strong anisotropy the signs depend on the axis
@@ -75,7 +76,7 @@ def lowest(energy: Energy) -> Collinear:
                 signs[held.argmin()] *= -1
             states.append(Collinear.along_easy_axis(energy, signs, q))
     totals = np.array([energy.total(state.spins, state.q) for state in states])
-    return states[int(np.argmax(totals <= totals.min() + noise))]
+    return [states[n] for n in np.flatnonzero(totals <= totals.min() + noise)]
 
 
 def _easy_axis(anisotropy: Floats, cubic: float) -> Floats:
@@ -91,7 +92,13 @@ def _easy_axis(anisotropy: Floats, cubic: float) -> Floats:
 
     trials = [*_AXES, *np.linalg.eigh(anisotropy)[1].T]
     if cubic and anisotropy.any():
-        trials.append(minimize(cost, min(trials, key=cost) + [0.02, 0.01, 0.03], tol=1e-10).x)
+        # The best trial may lie in a shallower valley than another, so all of them go downhill.
+        u = np.array(trials) + [0.02, 0.01, 0.03]
+        for _ in range(_DESCENTS):
+            u += (u @ anisotropy + cubic * u**3) / (4 * size)
+            u /= np.linalg.norm(u, axis=1, keepdims=True)
+        start = min(u, key=lambda each: round(cost(each) / ROUNDING))
+        trials.append(minimize(cost, start, tol=1e-10).x)
     costs = np.array([cost(trial) for trial in trials])
     best = trials[int(np.argmax(costs <= costs.min() + ROUNDING))]
     return best / np.linalg.norm(best) * np.sign(best[np.abs(best) > 1e-6][-1]) + 0.0

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -11,12 +12,18 @@ from . import collinear, spiral
 from .cells import cell_origins, doubling_basis, supercell
 from .collinear import MOST_DENSE_SITES, ROUNDING, Collinear
 from .energy import Energy, frame_about
+from .lattice import is_integer
 from .model import Model, require_model
+from .parameters import bond_vectors
 from .symmetry import primitive
 
 _MOST_CANTING = np.radians(10)  # a state that is bent by less still counts as collinear
 _MOST_REDUCED_SITES = 500  # a search for translations costs the cube of the sites
 _NO_NET_MOMENT = 2e-3  # of saturation: files round their moments to about this
+_ALIKE = 0.01  # sublattices that differ by less have a net moment under about 0.005 at any T
+_AS_LOW = 1e-3  # of a site's largest energy: files round their couplings to about this
+# It tells domains apart, and any irregular vector would. This one picks the customary domains.
+_PROBE = np.array([3.0, 4.0, -6.5])
 _SIMPLE_FRACTIONS = 24  # a wave vector within rounding of a multiple of 1/24 is taken to be it
 
 
@@ -27,6 +34,7 @@ class _Pattern(NamedTuple):
     q: Floats
     axis: Floats
     collinear: bool
+    energy: float = -np.inf  # of a cell, where the order is not collinear and it is known
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -38,6 +46,8 @@ class GroundState:
     model : Model
         The one that was given.
     order : {"ferromagnet", "ferrimagnet", "antiferromagnet", "non-collinear"}
+        An antiferromagnet has sublattices that are alike. Unlike ones are a ferrimagnet even if
+        their moments cancel at T = 0.
     wave_vector : (3,) ndarray
         In fractions of the reciprocal vectors of the model's cell; 0 if that cell holds the order.
     axis : (3,) ndarray
@@ -95,6 +105,9 @@ def ground_state(model: Model) -> GroundState:
     best flat spiral: the true state may combine several. An alloy is judged by its average bonds.
     A cell of over 200 unlike sites is given its best collinear state, untested.
 
+    Of several domains with one energy, one that the model's cell holds is preferred. Beyond that,
+    the choice among collinear ones does not depend on the cell.
+
     Returns
     -------
     GroundState
@@ -117,19 +130,38 @@ def _pattern(model: Model) -> _Pattern:
     energy = Energy.of(model)
     state = collinear.unfrustrated(energy)
     if state is not None and _nothing_competes(energy, state):
-        pattern = _Pattern(state.spins, state.q, state.axis, True)
-    elif len(model.S) > _MOST_REDUCED_SITES:
-        pattern = _search(energy)
-    else:
-        cell, site_of, _ = primitive(model)
-        pattern = _search(Energy.of(cell))
-        to_primitive = model.cell @ np.linalg.inv(cell.cell)
-        origins = np.round(model.positions @ to_primitive - cell.positions[site_of])
-        phases = np.exp(2j * np.pi * origins @ pattern.q)
-        pattern = pattern._replace(
-            amplitudes=pattern.amplitudes[site_of] * phases[:, None], q=to_primitive @ pattern.q
-        )
-    return pattern
+        return _Pattern(state.spins, state.q, state.axis, True)
+    if len(model.S) > _MOST_REDUCED_SITES:
+        return _search(energy, _best_collinear(model, energy, np.eye(3)))
+    cell, site_of, _ = primitive(model)
+    to_primitive, reduced = model.cell @ np.linalg.inv(cell.cell), Energy.of(cell)
+    pattern = _search(reduced, _best_collinear(cell, reduced, to_primitive))
+    copies = len(model.S) // len(cell.S)
+    if copies > 1 and np.isfinite(pattern.energy):
+        # Two spirals of opposite sense can add up to ++--, which only a larger cell shows.
+        state = _best_collinear(model, energy, np.eye(3))
+        excess = energy.total(state.spins, state.q) / copies - pattern.energy
+        if excess <= ROUNDING * energy.scale and (own := _search(energy, state)).collinear:
+            return own
+    origins = np.round(model.positions @ to_primitive - cell.positions[site_of])
+    phases = np.exp(2j * np.pi * origins @ pattern.q)
+    amplitudes = pattern.amplitudes[site_of] * phases[:, None]
+    return pattern._replace(amplitudes=amplitudes, q=to_primitive @ pattern.q)
+
+
+def _best_collinear(model: Model, energy: Energy, given_cell: Floats) -> Collinear:
+    """Return the lowest collinear state, if possible one that repeats with `given_cell`.
+
+    Further ties go by the directions of the bonds that join parallel spins, which no cell changes.
+    """
+    r = bond_vectors(model)
+    weights = np.cos(r @ _PROBE / np.maximum(np.linalg.norm(r, axis=1), np.finfo(float).tiny))
+
+    def rank(state: Collinear) -> tuple[bool, float]:
+        alignment = state.signs[energy.i] * state.signs[energy.j] * energy.parity(state.q)
+        return not is_integer(given_cell @ state.q), round(alignment @ weights, 6)
+
+    return min(collinear.lowest(energy), key=rank)
 
 
 def _nothing_competes(energy: Energy, state: Collinear) -> bool:
@@ -140,8 +172,9 @@ def _nothing_competes(energy: Energy, state: Collinear) -> bool:
     return bool(short.max() <= ROUNDING * energy.scale)
 
 
-def _search(energy: Energy) -> _Pattern:
-    state, n = collinear.lowest(energy), len(energy.K)
+def _search(energy: Energy, state: Collinear) -> _Pattern:
+    """Return the best collinear `state` if it is stable, or else what it gives way to."""
+    n = len(energy.K)
     if n > MOST_DENSE_SITES:
         return _Pattern(state.spins, state.q, state.axis, True)
     noise = ROUNDING * energy.scale
@@ -178,7 +211,7 @@ def _search(energy: Energy) -> _Pattern:
         if unwinds and (gain > noise or (cost < -noise and _is_nearly_collinear(spins, state))):
             x, y, _ = frame_about(best.normal)
             amplitudes = np.outer(np.exp(1j * (best.phases - best.phases[0])), x - 1j * y)
-            return _Pattern(amplitudes, best.q, best.normal, False)
+            return _Pattern(amplitudes, best.q, best.normal, False, best.energy)
     if stable:
         return _Pattern(state.spins, state.q, state.axis, True)
     if _is_nearly_collinear(spins, state):  # a cone: only a part of each spin goes round, with k
@@ -207,10 +240,43 @@ def _named(model: Model, pattern: _Pattern) -> GroundState:
     moments = model.moment * model.concentration
     net = 0.0 if q.any() else signs @ moments / moments.sum()
     signs = signs * (np.sign(net) if abs(net) > ROUNDING else signs[0])
-    order = "ferrimagnet" if abs(net) > _NO_NET_MOMENT else "antiferromagnet"
-    if signs.min() > 0 and not q.any():
+    if q.any():  # a translation exchanges the sublattices
+        order = "antiferromagnet"
+    elif signs.min() > 0:
         order = "ferromagnet"
+    elif abs(net) <= _NO_NET_MOMENT and _sublattices_are_alike(model, signs, axis):
+        order = "antiferromagnet"
+    else:
+        order = "ferrimagnet"
     return _frozen(model, order, q, axis, signs, np.outer(signs, axis))
+
+
+def _sublattices_are_alike(model: Model, signs: Floats, axis: Floats) -> bool:
+    """Compare what decides how fast each site loses its moment, in mean and in spread.
+
+    A search for the symmetry that exchanges them would fail on the noise in a file's constants.
+    """
+    energy, spins, share = Energy.of(model), np.outer(signs, axis), model.concentration
+    field = (spins * energy.fields(spins, np.zeros(3))).sum(axis=1) / share
+    squares = np.bincount(energy.i, energy.J**2 / share[energy.j], len(signs))
+    properties = [model.moment, field, np.sqrt(squares) / share]
+    if model.quantum:
+        properties.append(model.S)
+    weights = model.moment * share
+    for x, power in product(properties, (1, 2)):
+        if abs(signs @ (weights * x**power)) > power * _ALIKE * (weights @ np.abs(x) ** power) / 2:
+            return False
+    return True
+
+
+def is_as_low_as_ground_state(model: Model, signs: Floats) -> bool:
+    """Tell whether these signs in every cell are a collinear ground state, in whichever domain."""
+    state, energy = ground_state(model), Energy.of(model)
+    if not state.collinear:
+        return False
+    given = Collinear.along_easy_axis(energy, signs, np.zeros(3))
+    lowest = energy.total(np.outer(state.signs, state.axis), state.wave_vector)
+    return energy.total(given.spins, given.q) - lowest <= _AS_LOW * energy.scale
 
 
 def _frozen(model: Model, order: str, *arrays: np.ndarray) -> GroundState:

@@ -5,7 +5,11 @@ import pytest
 from magnets import lopsided, supercell
 
 import spinlib as sl
-from spinlib._model.order import magnetic_cell
+from spinlib._model import cells
+from spinlib._model.collinear import _easy_axis
+from spinlib._model.order import is_as_low_as_ground_state, magnetic_cell
+from spinlib._model.parameters import bond_vectors
+from spinlib._model.symmetry import primitive
 
 
 def with_dmi(model, vectors):
@@ -113,3 +117,74 @@ def test_the_doubled_cell_satisfies_every_bond():
     cell, signs, _ = magnetic_cell(sl.ferromagnet("sc", [-1.3, 0.2]))
     assert len(cell.J) == 2 * 18 and abs(np.linalg.det(cell.cell)) == pytest.approx(2)
     assert (cell.J * signs[cell.bonds[:, 0]] * signs[cell.bonds[:, 1]] > 0).all()
+
+
+def test_easy_axis_is_the_lowest_of_all_directions():
+    rng = np.random.default_rng(1)
+    u = rng.normal(size=(5000, 3))
+    u /= np.linalg.norm(u, axis=1, keepdims=True)
+    for _ in range(150):
+        K, cubic = rng.normal(size=(3, 3)), 10 * rng.normal()
+        e = np.vstack([_easy_axis((K + K.T) / 2, cubic), u])
+        energies = cubic * (e**2 * np.roll(e, 1, axis=1) ** 2).sum(axis=1) - (e @ K * e).sum(axis=1)
+        assert energies.argmin() == 0
+
+
+def second_moment(model):
+    """That of the bonds between parallel spins, for each site. It tells the domain."""
+    cell, signs, _ = magnetic_cell(model)
+    r = bond_vectors(cell)[signs[cell.bonds[:, 0]] == signs[cell.bonds[:, 1]]]
+    return r.T @ r / len(signs)
+
+
+@pytest.mark.parametrize(
+    ("lattice", "J"),
+    [("fcc", [-10, 2]), ("fcc", [-1, -1]), ("sc", [-1, -0.6]), ("triangular", [-1, -0.3])],
+)
+def test_the_domain_does_not_depend_on_the_cell(lattice, J):
+    model = sl.ferromagnet(lattice, J, K=0.1)
+    smallest = primitive(model).model
+    sheared = cells.supercell(smallest, np.array([[0, 1, 0], [1, 1, 0], [0, 0, -1]]))
+    for other in smallest, sheared, magnetic_cell(model).model, magnetic_cell(sheared).model:
+        assert second_moment(other) == pytest.approx(second_moment(model), abs=1e-9)
+
+
+@pytest.mark.parametrize("normal", [(1, 1, 1), (-1, 1, 1), (1, -1, 1), (1, 1, -1)])
+def test_a_cell_that_holds_one_domain_gets_that_one(normal):
+    smallest = primitive(sl.ferromagnet("fcc", [-1, -1])).model
+    basis = cells.doubling_basis((smallest.cell @ normal / 2 % 1)[None])
+    state = sl.ground_state(cells.supercell(smallest, basis))
+    assert state.signs.tolist() == [1, -1] and not state.wave_vector.any()
+
+
+def test_every_domain_is_as_low_as_the_one_that_was_picked():
+    model = sl.ferromagnet("fcc", [-10, 2], K=0.1)
+    for signs in [1, 1, -1, -1], [1, -1, 1, -1], [-1, 1, 1, -1]:
+        assert is_as_low_as_ground_state(model, np.array(signs))
+    for signs in [1, 1, 1, 1], [1, 1, 1, -1]:
+        assert not is_as_low_as_ground_state(model, np.array(signs))
+
+
+def test_two_interpenetrating_antiferromagnets_are_collinear():
+    """In bcc with a strong second shell the first cancels, so each simple cubic half is Neel's."""
+    model = sl.ferromagnet("bcc", [-1, -1], K=0.1)
+    assert sl.ground_state(model).order == "antiferromagnet"
+    assert energy_per_spin(model, (2, 2, 2)) == pytest.approx(-3)
+
+
+@pytest.mark.parametrize(
+    ("within", "further", "order"),
+    [
+        ((20, 0), {}, "ferrimagnet"),
+        ((20, 18), {}, "ferrimagnet"),
+        ((20, 20), {"K": [5, 0]}, "ferrimagnet"),
+        ((20, 20), {"S": [1, 2], "unit_vectors": True}, "ferrimagnet"),
+        ((20, 20), {}, "antiferromagnet"),
+        ((20, 20.05), {"moment": [2, 2.003]}, "antiferromagnet"),  # a file's noise
+    ],
+)
+def test_only_sublattices_that_are_alike_make_an_antiferromagnet(within, further, order):
+    J = {("A", "A"): within[0], ("B", "B"): within[1], ("A", "B"): -2}
+    sites = {"labels": ["A", "B"], "moment": [2, 2]} | further
+    model = sl.crystal(3 * np.eye(3), [(0, 0, 0), (0.5, 0.5, 0.5)], J, **sites)
+    assert sl.ground_state(model).order == order
