@@ -24,6 +24,8 @@ def build(draft: Draft, options: Options, notes: Notes) -> Model:
     factor = 2 if pairs == "twice" else 1
     exchange = symmetric(_within_cutoff(draft, options, notes), draft.program, draft.one_way, notes)
     exchange = _of_plausible_strength(exchange.times(factor), draft, notes)
+    if "dmi" in notes.leave_out:
+        exchange = _without_dmi(exchange, notes)
     bonds, J, tensors, _ = exchange.only(exchange.coupled())
     magnetic, ends = np.unique(bonds[:, :2], return_inverse=True)
     bonds = np.column_stack([ends.reshape(-1, 2), bonds[:, 2:]])
@@ -127,6 +129,13 @@ def _of_plausible_strength(exchange: Exchange, draft: Draft, notes: Notes) -> Ex
     if largest > _STRONG_BOND and draft.unit != "meV":
         notes.warn(line, notes.formerly(text))
     return exchange._replace(J=J, tensors=tensors)
+
+
+def _without_dmi(exchange: Exchange, notes: Notes) -> Exchange:
+    even = (exchange.tensors + exchange.tensors.mT) / 2
+    if size := np.abs(exchange.tensors - even).max():
+        notes.add(f"left out the DMI (up to {size:.3g} meV), as asked")
+    return exchange._replace(tensors=even)
 
 
 def _length_scale(draft: Draft, n: int, options: Options, notes: Notes) -> float | None:

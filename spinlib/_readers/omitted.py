@@ -15,7 +15,7 @@ BEYOND_ISOTROPIC = (
     "dipolar",
     "higher-anisotropy",
     "other-anisotropy",
-    "surface-dmi",
+    "dmi",
 )
 #: What `leave_out` may name.
 NAMES = (

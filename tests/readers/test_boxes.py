@@ -87,7 +87,7 @@ def test_a_cap_that_is_removed_leaves_a_film(tmp_path):
 
 def test_the_dmi_of_a_films_faces_is_not_dropped_in_silence(tmp_path):
     path = vampire(tmp_path, box("xy", 30, 30, 6), "material[1]:dmi-constant[1]=1 !meV")
-    with pytest.raises(ValueError, match="faces of a film.*surface-dmi"):
+    with pytest.raises(ValueError, match="faces of a film.*dmi"):
         sl.read(path)
 
 

@@ -121,6 +121,14 @@ def test_tb2j_tensors_count_twice_with_the_sign_of_J(tmp_path):
     assert pytest.approx(2 * D @ np.cross(E1, E2)) == E1 @ odd @ E2
 
 
+def test_the_dmi_can_be_left_out_alone(tmp_path):
+    path = tb2j_with_tensors(tmp_path, "One of")
+    whole, even = (read_quietly(path, terms="all", leave_out=names) for names in ([], ["dmi"]))
+    assert even.J_tensor == pytest.approx((whole.J_tensor + whole.J_tensor.mT) / 2)
+    assert even.J_tensor.any() and "left out the DMI" in str(even)
+    assert not sl.read(CASES / "dmi-spiral/inpsd.dat", leave_out="dmi").J_tensor.any()
+
+
 def test_tb2j_tensors_of_a_single_run_are_left_out(tmp_path):
     model, warned = read_and_listen(tb2j_with_tensors(tmp_path, "Use TB2J_merge.py on"))
     assert not further_terms(model) and 'terms="all" keeps them' in warned

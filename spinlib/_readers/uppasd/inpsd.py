@@ -55,8 +55,12 @@ def parse(lines: list[Line], options: Options, notes: Notes) -> Draft:
     single_ion: list[Anisotropy] = []
     if tensorial:
         exchange, single_ion = _without_self_terms(exchange)
-    for key in PAIR_FILES:
-        if key in keys and options.keeps(keys[key], PAIR_FILES[key], notes):
+    for key, term in PAIR_FILES.items():
+        if key not in keys or not options.keeps(keys[key], term, notes):
+            continue
+        if key == "dm" and "dmi" in notes.leave_out:  # unread, since the file may be missing
+            notes.lacks(keys[key], "dmi", term)
+        else:
             exchange = _with_pair_file(exchange, key, keys, basis, rules, notes)
     if keys.is_on("bq"):
         notes.lacks(keys["bq"], "biquadratic", "the biquadratic exchange", _sum_of_B(keys, basis))

@@ -74,7 +74,7 @@ def parse(lines: list[Line], options: Options, notes: Notes) -> Draft:
         draft.film = film_in(box, draft, notes) if plain else None
     has_faces = draft.film or len(draft.exchange.J) < len(exchange.J)
     if has_faces and (lines := couplings.lines_of("dmi-constant[")):
-        notes.lacks(lines[0], "surface-dmi", "the DMI that dmi-constant gives the faces of a film")
+        notes.lacks(lines[0], "dmi", "the DMI that dmi-constant gives the faces of a film")
     return draft
 
 
