@@ -1,36 +1,47 @@
 """The command's check by classical Monte Carlo."""
 
+import argparse
 from contextlib import suppress
 
 import numpy as np
 
+from .._micromagnetics.curie import why_no_order
+from .._micromagnetics.request import DEFAULT_SEED
 from .._model import Model, ground_state
 from .._model.alloy import is_alloy
 from .._model.energy import Energy
 from .._printing import aligned
 from .._simulation import Run, binder_crossing, heat_capacity_peak, monte_carlo
 from .._theory.problem import Choices
-from .._theory.solver import equilibrium
+from .._theory.solver import equilibrium, ordering
 from ..units import kelvin
-from .report import Report
+from .report import Answer, Report, kelvins
+from .theory import ACCURACY
 
 _CHECKED_FRACTIONS = np.array([0.2, 0.4, 0.6, 0.8])  # of Tc
 _PEAK_SPINS = 1500
+_SWEEPS = 2000
 
 
-def check(
-    model: Model, sizes: list[int] | None, sweeps: int, seed: int, accuracy: float, report: Report
-) -> None:
+def check(model: Model, args: argparse.Namespace, report: Report) -> None:
     """Give the simulated Tc, and the order parameter at four temperatures beside the theory's."""
-    state, theory_Tc = ground_state(model), report.data["Tc"]["cgf/callen"]
+    state, sweeps = ground_state(model), args.sweeps or _SWEEPS
+    seed = DEFAULT_SEED if args.seed is None else args.seed
     if not state.collinear:
-        _peak(model, sizes, sweeps, seed, report)
+        _peak(model, args.sizes, sweeps, seed, report)
         return
-    if theory_Tc == 0 and not model.K_cubic.any():
-        raise ValueError("--monte-carlo has nothing to check: this model does not order")
-    crossing = binder_crossing(model, sizes, sweeps=sweeps, seed=seed)
+    if reason := why_no_order(model):
+        raise ValueError(f"--monte-carlo has nothing to check: {reason}")
+    theory_Tc, choices = None, Choices("cgf", "callen", accuracy=args.accuracy or ACCURACY)
+    with suppress(ValueError):
+        theory_Tc = ordering(model, choices)[0] / kelvin
+    crossing = binder_crossing(model, args.sizes, sweeps=sweeps, seed=seed)
     Tc, error = crossing.kT / kelvin, crossing.kT_error / kelvin
     report.data["Tc"]["mc"], report.data["Tc_error"]["mc"] = Tc, error
+    how = f"the Binder cumulants of boxes {', '.join(map(str, crossing.sizes))} cells wide"
+    if report.answer.method is None:
+        description = f"Tc was found by classical Monte Carlo, from the crossing of {how}."
+        report.answer = Answer(Tc, error, "mc", description)
     T = _CHECKED_FRACTIONS * min(theory_Tc or Tc, Tc)
     cells = crossing.runs[-1].cells
     run = monte_carlo(model, T * kelvin, cells, sweeps=sweeps, seed=seed)
@@ -39,16 +50,13 @@ def check(
     columns[f"{name}, Monte Carlo"] = _with_errors(run.order_parameter, run.order_parameter_error)
     if theory_Tc:
         with suppress(ValueError):  # the theory's failure on heating does not spoil a simulation
-            theory, _ = equilibrium(
-                model, T * kelvin, 0, Choices("cgf", "callen", accuracy=accuracy)
-            )
+            theory, _ = equilibrium(model, T * kelvin, 0, choices)
             columns[f"{name}, cgf callen"] = [f"{m:.4f}" for m in theory.order_parameter]
     if is_alloy(model):
         columns |= _by_species(model, run)
     spins = round(np.prod(cells) * model.concentration.sum())
     report.say(
-        f"\nClassical Monte Carlo: Tc = {Tc:.4g} +- {error:.2g} K, from the Binder cumulants of "
-        f"boxes {', '.join(map(str, crossing.sizes))} cells wide\n"
+        f"\nClassical Monte Carlo: Tc = {kelvins(Tc, error)}, from {how}\n"
         f"{aligned([tuple(columns), *zip(*columns.values(), strict=True)])}\n"
         f"{name} is that of {spins:,} spins, a little above the crystal's."
     )
@@ -83,6 +91,6 @@ def _peak(model: Model, sizes: list[int] | None, sweeps: int, seed: int, report:
     report.data["Tc"]["mc"] = None
     report.data["heat_capacity_peak"] = {"T": T, "error": error, "cells": cells}
     report.say(
-        f"\nClassical Monte Carlo: the heat capacity peaks at {T:.4g} +- {error:.2g} K, in a box "
+        f"\nClassical Monte Carlo: the heat capacity peaks at {kelvins(T, error)}, in a box "
         f"of {' x '.join(map(str, cells))} cells.\nA peak need not be a transition."
     )

@@ -1,9 +1,10 @@
-"""What the command says by the theory: the order, Tc by each method, and Tc against range."""
+"""What the command says by the theories: Tc by each of them, and against the bonds' range."""
 
 import argparse
 
 import numpy as np
 
+from .._checks import Floats
 from .._micromagnetics.by_theory import by_theory
 from .._micromagnetics.conversion import Tabulation
 from .._model import Model, ground_state
@@ -16,36 +17,35 @@ from .._theory.problem import Choices
 from .._theory.solver import ordering
 from .._warnings import warn
 from ..units import kelvin
+from .options import asks_for_theory
 from .report import Report, four_digits
 
+ACCURACY = 1e-4  # of zone averages: enough for four digits of Tc
 _THEORIES = ("mft", "cgf/rpa", "cgf/callen", "qmft", "qgf/rpa", "qgf/callen", "qgf/swendsen")
 _RANGES = np.append([0.3, 0.4, 0.5, 0.6], ranges.OUTER)  # of the longest bond
 
 
 def _choices(name: str, accuracy: float) -> Choices:
     method, _, decoupling = name.partition("/")
-    return Choices(method, decoupling or "rpa", accuracy=accuracy)
+    return Choices(method, decoupling or None, accuracy=accuracy)
 
 
-def order(model: Model, report: Report) -> None:
-    """Say how the model orders."""
-    state = ground_state(model)
-    report.data |= {"order": state.order, "wave_vector": state.wave_vector}
-    report.data |= {"dimension": model.dimension, "axis": state.axis if state.collinear else None}
-    report.say(f"\nGround state: {state}")
-    if state.signs.min() < 0 and len(state.signs) <= 64:
-        report.say("sites point " + " ".join("+" if sign > 0 else "-" for sign in state.signs))
+def compare(model: Model, args: argparse.Namespace, report: Report) -> None:
+    """Give Tc by each theory, a compensation point, and Tc and A against range."""
+    accuracy, names = args.accuracy or ACCURACY, list(_THEORIES)
+    if asks_for_theory(args):
+        named = Choices(None if args.method == "auto" else args.method, args.decoupling)
+        method, decoupling, *_ = named.resolved(model)
+        names.append(method if METHODS[method].mean_field else f"{method}/{decoupling}")
+    _ordering_temperatures(model, names, accuracy, report)
+    _compensation(model, accuracy, report)
+    _convergence(model, accuracy, report)
 
 
-def ordering_temperatures(model: Model, args: argparse.Namespace, report: Report) -> str | None:
-    """Give Tc by each method. Returns why, if the Green's functions should apply and all failed."""
-    names = list(_THEORIES)
-    if args.decoupling or args.method in METHODS:
-        method = args.method if args.method in METHODS else "cgf"
-        names.append(method + f"/{args.decoupling or 'callen'}" * (not METHODS[method].mean_field))
+def _ordering_temperatures(model: Model, names: list[str], accuracy: float, report: Report) -> None:
     spins = ", ".join(f"{S:g}" for S in np.unique(model.S))
     collinear, Tc = ground_state(model).collinear, report.data["Tc"]
-    rows, refusals, remarks = [("spins", "method", "decoupling", "Tc (K)")], [], {}
+    rows, notes = [("spins", "method", "decoupling", "Tc (K)")], []
     with counting("Tc"):
         for name in dict.fromkeys(names):
             method, _, decoupling = name.partition("/")
@@ -53,45 +53,31 @@ def ordering_temperatures(model: Model, args: argparse.Namespace, report: Report
             if decoupling and not collinear:
                 continue
             try:
-                kT, remarks[name] = ordering(model, _choices(name, args.accuracy))
+                kT, remarks = ordering(model, _choices(name, accuracy))
                 Tc[name] = kT / kelvin
+                notes += [f"in the theories, {remark}" for remark in remarks]
             except ValueError as error:
-                refusals.append(str(error))
+                notes.append(f"refused: {error}")
             kind = f"quantum, S = {spins}" if METHODS[method].quantum else "classical"
             shown = "refused" if Tc[name] is None else four_digits(Tc[name])
             rows.append((kind, method, decoupling or "(mean field)", shown))
-    if not remarks:
-        raise ValueError(refusals[0])
     report.say(f"\n{aligned(rows)}")
-    for cause in dict.fromkeys(refusals):
-        report.note(f"refused: {cause}")
-    if not collinear:
-        report.note(
-            "These are only upper bounds: the Green's functions need collinear order. "
-            "--monte-carlo finds the peak of the heat capacity."
-        )
-        return None
-    for remark in remarks.get("cgf/callen", remarks.get("mft", ())):
-        warn(remark)
-    report.say("Ab-initio J are for classical spins: quantum ones raise Tc by about (S+1)/S.")
-    if model.dimension == 1:
-        report.note("The bonds form chains, which never order.")
-    elif 0 in Tc.values():
-        report.note("In two dimensions order needs a gap: an easy axis (--K), and S above 1/2.")
-    failed = not is_alloy(model) and not any("/" in name for name in remarks)
-    return refusals[0] if failed else None
+    if collinear:
+        report.say("Ab-initio J are for classical spins: quantum ones raise Tc by about (S+1)/S.")
+    for note in notes:
+        report.note(note)
 
 
-def best_classical(report: Report) -> str | None:
-    """Name the classical theory to go on with, if any gave an ordering temperature."""
-    return next(
-        (name for name in ("cgf/callen", "mft") if report.data["Tc"][name] is not None), None
-    )
+def why_zero(model: Model) -> str:
+    """Say why a theory finds no order."""
+    if model.dimension < 2:
+        return "chains and clusters of spins never order"
+    return "in two dimensions order needs a gap: an easy axis (--K), and S above 1/2"
 
 
-def compensation(model: Model, accuracy: float, report: Report) -> None:
-    """Give a ferrimagnet's compensation point, if it has one."""
-    if report.data["order"] != "ferrimagnet" or not (name := best_classical(report)):
+def _compensation(model: Model, accuracy: float, report: Report) -> None:
+    name = next((name for name in ("cgf/callen", "mft") if report.data["Tc"][name]), None)
+    if report.data["order"] != "ferrimagnet" or not name:
         return
     try:
         solution = by_theory(model, _choices(name, accuracy))
@@ -102,13 +88,30 @@ def compensation(model: Model, accuracy: float, report: Report) -> None:
     if found:
         T = found[0] / kelvin
         report.data["compensation"] = {name: T}
-        report.say(f"The moments cancel at {four_digits(T)} K by {name}: a compensation point.")
+        report.say(f"The moments cancel at {four_digits(T)} K by {name}.")
 
 
-def convergence(model: Model, accuracy: float, report: Report) -> None:
-    """Show Tc and A against the range of the bonds."""
+def _by_range(model: Model, accuracy: float, fractions: Floats) -> tuple[str, list[ranges.Range]]:
     name = "mft" if is_alloy(model) else "cgf/callen"
-    rows = ranges.by_range(model, _choices(name, accuracy), _RANGES)
+    return name, ranges.by_range(model, _choices(name, accuracy), fractions)
+
+
+def warn_of_range(model: Model) -> None:
+    """Warn if a long list of bonds has not converged."""
+    if ranges.is_long(model):
+        text, serious = ranges.verdict(model, _by_range(model, ACCURACY, ranges.OUTER)[1])
+        if serious:
+            warn(text)
+
+
+def blame_on_range(model: Model) -> str:
+    """Return a clause to add to a refusal, if weak far bonds alone make the order non-collinear."""
+    text, _ = ranges.verdict(model, _by_range(model, ACCURACY, _RANGES)[1])
+    return f"; but {text}" if text else ""
+
+
+def _convergence(model: Model, accuracy: float, report: Report) -> None:
+    name, rows = _by_range(model, accuracy, _RANGES)
     stable = [row for row in rows if row.stiffness]
     if len(rows) < 2 or not stable:
         return

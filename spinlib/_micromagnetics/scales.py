@@ -71,11 +71,12 @@ def round_temperatures(Tc: float) -> Floats:
 def _unit_slips(model: Model) -> list[str]:
     """Name lengths and energies that no magnet has, which a table in SI units would inherit."""
     slips = []
-    shortest = np.linalg.norm(bond_vectors(model), axis=1).min()
+    steps = np.vstack([bond_vectors(model), model.cell[Energy.of(model).extended]])
+    shortest = np.linalg.norm(steps, axis=1).min()
     if model.length_unit != "unknown" and not _BOND_LENGTHS[0] < shortest < _BOND_LENGTHS[1]:
         slips.append(
-            f"the shortest bond is {shortest:.3g} angstrom long, which no magnet's is, so Ms, A "
-            "and K would be wrong: give the lattice constant or the cell in angstrom (1 nm is 10)"
+            f"the nearest spins are {shortest:.3g} angstrom apart, which no magnet's are, so Ms, A "
+            "and K would be wrong: give a= or the cell in angstrom (1 nm is 10)"
         )
     bonds = np.abs(model.J) + np.abs(model.J_tensor).max(axis=(1, 2))
     strongest = (bonds * model.S[model.bonds[:, :2]].prod(axis=1)).max()

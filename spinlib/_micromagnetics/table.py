@@ -191,7 +191,8 @@ class Micromagnetics(Tabular):
         A = self.A_tensor.reshape(-1, 3, 3)
         A_error = np.reshape(self._errors.get("A_tensor", 0 * A), A.shape)
         along = direction_for(self._model, direction, A, A_error)
-        remarks = [self._caption(), self.description]
+        remarks = [self._caption(), *(f"note: {note}" for note in self._model.notes)]
+        remarks.append(self.description)
         values = self._exported(vars(self))
         errors = self._exported(self._errors) if self._errors else {}
         if along is not None:
@@ -243,7 +244,8 @@ class Micromagnetics(Tabular):
         constants |= {"method": self.method, "seed": self.seed}
         columns |= {name: np.full(rows, value, object) for name, value in constants.items()}
         # With no comma in it, even a reader that knows no quotes finds the columns.
-        notes = " | ".join([self.description, *self.notes]).replace(",", ";")
+        notes = " | ".join([self.description, *self.notes, *self._model.notes])
+        notes = notes.replace(",", ";")
         return columns | {"notes": np.array([notes] + [None] * (rows - 1))}
 
     def _caption(self) -> str:

@@ -2,6 +2,7 @@
 
 import csv
 import json
+import math
 import os
 import re
 import signal
@@ -12,22 +13,11 @@ import pytest
 from sample_files import CASES, CORPUS, SAMPLES, copied, needs_corpus, sample
 
 import spinlib as sl
-from spinlib._cli import main
 
 IRON, HONEYCOMB, LAYERED = sample("iron"), sample("honeycomb"), sample("layered")
 COMMAND = [sys.executable, "-m", "spinlib"]
-
-
-@pytest.fixture
-def run(capsys):
-    def call(*words):
-        try:
-            status = main([str(word) for word in words])
-        except SystemExit as stop:
-            status = stop.code
-        return status, *capsys.readouterr()
-
-    return call
+MANUAL = (SAMPLES.parent / "command-line.md").read_text("utf-8")
+THEORY = ("--method", "cgf")
 
 
 def printed_Tc(out):
@@ -35,8 +25,8 @@ def printed_Tc(out):
     return {(method, decoupling): float(Tc) for method, decoupling, Tc in rows}
 
 
-def test_prints_the_model_and_Tc_by_each_method(run):
-    status, out, err = run(IRON)
+def test_prints_the_model_and_on_request_Tc_by_each_theory(run):
+    status, out, err = run(IRON, *THEORY, "--compare")
     assert (status, err) == (0, "") and out.startswith(str(sl.read(IRON)))
     Tc = printed_Tc(out)
     # Computed separately; for S = 1, mean field and RPA have the factor (S + 1)/S = 2.
@@ -48,7 +38,7 @@ def test_prints_the_model_and_Tc_by_each_method(run):
 
 def test_options_reach_the_library_before_or_after_the_file(run, tmp_path):
     options = ["--length-scale", 3.0, "--pairs", "once", "--method", "QGF", "--decoupling", "rpa"]
-    lists = ["--T", 0, 150.5, "--K", 0.2, "--S", 1.5, 2]
+    lists = ["--compare", "--T", 0, 150.5, "--K", 0.2, "--S", 1.5, 2]
     status, out, _ = run(*options, "--table", tmp_path / "cli.csv", *lists, sample("two-sites"))
     model = sl.read(sample("two-sites"), S=[1.5, 2], K=0.2, length_scale=3.0, pairs="once")
     sl.micromagnetics(model, [0, 150.5], "qgf", "rpa").to_csv(tmp_path / "library.csv")
@@ -57,7 +47,7 @@ def test_options_reach_the_library_before_or_after_the_file(run, tmp_path):
 
 
 def test_table_without_K_is_infinite_and_says_so(run, tmp_path):
-    status, _, err = run(IRON, "--table", tmp_path / "t.csv")
+    status, _, err = run(IRON, *THEORY, "--table", tmp_path / "t.csv")
     with open(tmp_path / "t.csv") as file:
         rows = list(csv.DictReader(file))
     assert status == 0 and "K is needed" in err
@@ -65,7 +55,7 @@ def test_table_without_K_is_infinite_and_says_so(run, tmp_path):
 
 
 def test_temperatures_alone_print_the_table(run):
-    assert re.search(r"Ms \(A/m\).*\n +300 ", run(LAYERED, "--T", 300)[1])
+    assert re.search(r"Ms \(A/m\).*\n +300 ", run(LAYERED, *THEORY, "--T", 300)[1])
 
 
 @pytest.mark.slow
@@ -73,7 +63,7 @@ def test_temperatures_alone_print_the_table(run):
 @pytest.mark.parametrize("name, start", [("p.png", b"\x89PNG"), ("p.PDF", b"%PDF")])
 def test_plot_is_written(run, tmp_path, name, start, K):
     pytest.importorskip("matplotlib")
-    status, _, err = run(IRON, "--K", K, "--T", 600, 0, "--plot", tmp_path / name)
+    status, _, err = run(IRON, *THEORY, "--K", K, "--T", 600, 0, "--plot", tmp_path / name)
     assert (status, err) == (0, "") and (tmp_path / name).read_bytes().startswith(start)
 
 
@@ -85,12 +75,12 @@ def test_a_missing_matplotlib_is_said_before_the_work(run, tmp_path, monkeypatch
 
 def test_a_monolayer_says_what_was_left_out_and_why_Tc_is_zero(run):
     status, out, err = run(HONEYCOMB, "--K", 0)
-    assert status == 0 and printed_Tc(out)["cgf", "rpa"] == 0 and "easy axis (--K)" in out
+    assert status == 0 and "\nTc = 0 K exactly\n" in out and "an easy axis --K" in out
     assert re.fullmatch(r"spinlib: warning: .*exchange.out, line 52: left out the DMI.*\n", err)
 
 
 def test_a_spin_that_no_quantum_state_has_leaves_the_classical_results(run):
-    status, out, _ = run(IRON, "--S", 1.115)
+    status, out, _ = run(IRON, "--S", 1.115, *THEORY, "--compare")
     assert (
         status == 0
         and printed_Tc(out)["cgf", "rpa"] == pytest.approx(798.0, rel=5e-4)
@@ -121,7 +111,15 @@ def test_monte_carlo_check_finds_the_published_Tc(run, tmp_path):
         ([], "name the FILE"),
         (["nowhere.out"], "no such file"),
         ([IRON, "--K", "0,1"], "not '0,1'"),
-        ([IRON, "--effort", 2], "goes with --method mc"),
+        ([IRON, *THEORY, "--effort", 2], "--effort is for a simulation"),
+        ([IRON, "--accuracy", 1e-3, "--seed", 2], "--seed is for a simulation, but --accuracy"),
+        ([IRON, "--method", "mc", "--decoupling", "rpa"], "--decoupling is for a theory"),
+        ([IRON, "--method", "mft", "--decoupling", "rpa"], "has no --decoupling"),
+        ([IRON, "--method", "qmc"], "gives Tc alone"),
+        ([IRON, "--direction", "x"], "goes with --mumax3"),
+        ([IRON, "--direction", "w", "--oommf", "a.mif"], "unknown direction 'w'"),
+        ([IRON, LAYERED], "{name} or {folder}"),
+        ([IRON, "--summary", "old.csv"], "would overwrite"),
         ([IRON, "--T", -5], "T = -5"),
         ([IRON, "--method", "exact"], "invalid choice"),
         ([IRON, "--accuracy", 1], "accuracy = 1"),
@@ -129,12 +127,12 @@ def test_monte_carlo_check_finds_the_published_Tc(run, tmp_path):
         ([IRON, "--frobnicate"], "unrecognized"),
         ([IRON, "--plot", "p.docx"], "must end in"),
         ([IRON, "--plot", "nowhere/p.png"], "folder does not exist"),
-        ([IRON, "--plot", "old.csv"], "would overwrite"),
+        ([IRON, "--mumax3", "old.csv"], "would overwrite"),
         (["old.csv"], "would overwrite"),
         ([LAYERED, "--mat", LAYERED], "swapped"),
         ([HONEYCOMB], "give --thickness"),
         ([HONEYCOMB, "--K", 0, "--thickness", 6], "does not order"),
-        ([LAYERED, "--sizes", 4], "two or more"),
+        ([LAYERED, *THEORY, "--sizes", 4], "two or more"),
     ],
 )
 def test_an_error_is_one_line_and_spares_the_old_output(run, tmp_path, monkeypatch, words, cause):
@@ -184,24 +182,30 @@ def test_ctrl_c_is_quiet_and_spares_the_old_output(tmp_path):
     "file", ["uppasd/FeCo_B2_sym0_map2/inpsd.dat", "tb2j/bccFe_siesta_v0.3.1/exchange.out"]
 )
 def test_real_files_run_from_file_to_table(run, tmp_path, file):
-    status, out, _ = run(CORPUS / file, "--table", tmp_path / "t.csv")
-    assert status == 0 and len(printed_Tc(out)) == 7
+    status, out, _ = run(CORPUS / file, "--effort", 0.02, "--table", tmp_path / "t.csv")
+    assert status == 0 and len(re.findall(r"Tc = \S+ \+- \S+ K by mc", out)) == 1
     assert len((tmp_path / "t.csv").read_text().splitlines()) > 30
 
 
 @pytest.mark.slow
 def test_the_manual_shows_what_the_command_prints(run, tmp_path, monkeypatch):
     pytest.importorskip("matplotlib")
-    manual = (SAMPLES.parent / "command-line.md").read_text("utf-8")
-    command, *shown = manual.split("```")[1].splitlines()[1:]
+    command, *shown = MANUAL.split("```")[1].splitlines()[1:]
     monkeypatch.chdir(tmp_path)
     out, excerpt = run(IRON, *command.split()[3:])[1], "\n".join(shown)
-    assert printed_Tc(excerpt) == pytest.approx(printed_Tc(out), rel=1e-3)  # the last digit
-    lines, printed = (set(re.sub(r"\d", "0", text).splitlines()) for text in (excerpt, out))
+    pattern = r"Tc = (\S+) \+- (\S+) K"
+    (old, old_error), (new, error) = (map(float, *re.findall(pattern, x)) for x in (excerpt, out))
+    assert abs(new - old) < 4 * math.hypot(error, old_error) and error < 0.005 * new
+    lines, printed = (set(re.sub(r"\d[\d.]*", "0", x).splitlines()) for x in (excerpt, out))
     assert lines - printed == {"..."}
-    assert all(
-        f"`{option}" in manual for option in re.findall(r"^  (--\S+) [A-Z{]", run("-h")[1], re.M)
+
+
+def test_the_manual_shows_the_rows_of_the_theories_and_every_option(run):
+    assert printed_Tc(MANUAL) == pytest.approx(
+        printed_Tc(run(IRON, *THEORY, "--compare")[1]), rel=1e-3
     )
+    options = re.findall(r"^  (--\S+)", run("-h")[1], re.MULTILINE)
+    assert [option for option in options if f"`{option}" not in MANUAL] == ["--version"]
 
 
 def test_no_file_of_the_input_is_overwritten(run, tmp_path):
@@ -216,18 +220,18 @@ def test_no_file_of_the_input_is_overwritten(run, tmp_path):
 
 def test_a_dash_is_standard_output_and_a_workbook_is_refused(run, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    status, out, err = run(IRON, "--K", "-1e-2", "--T", 0, 300, "--table", "-")
+    status, out, err = run(IRON, *THEORY, "--K", "-1e-2", "--T", 0, 300, "--table", "-")
     rows = list(csv.DictReader(out.splitlines()))
-    assert status == 0 and len(rows) == 2 and float(rows[0]["K (J/m^3)"]) < 0 and "Tc (K)" in err
+    assert status == 0 and len(rows) == 2 and float(rows[0]["K (J/m^3)"]) < 0 and "Tc = " in err
     assert "would hold CSV" in run(IRON, "--table", "x.xlsx")[2] and not list(tmp_path.iterdir())
 
 
-def test_the_status_tells_when_no_greens_function_answers(run, tmp_path):
+def test_the_status_tells_when_the_method_has_no_answer(run, tmp_path):
     (tmp_path / "input").write_text("create:crystal-structure=fcc\nmaterial:file=a.mat\n")
     keys = "atomic-spin-moment=2 !muB", "exchange-matrix[1]=-2e-21"
     lines = ["material:num-materials=1", *(f"material[1]:{key}" for key in keys)]
     (tmp_path / "a.mat").write_text("\n".join(lines))
-    status, out, err = run(tmp_path / "input")
+    status, out, err = run(tmp_path / "input", *THEORY)
     assert status == 1 and "antiferromagnet" in out and "no ordering temperature" in err
 
 
@@ -242,7 +246,7 @@ def test_the_status_tells_when_no_greens_function_answers(run, tmp_path):
     ],
 )
 def test_json_is_all_that_is_printed(run, file, order, rpa):
-    status, out, _ = run(CASES / file, "--json")
+    status, out, _ = run(CASES / file, "--json", *(THEORY if rpa else ()))
     found = json.loads(out)
     assert (status, found["order"]) == (0, order) and found["Tc"]["mft"] > 0
     assert found["Tc"]["cgf/rpa"] == pytest.approx(rpa, abs=0.06)
@@ -251,20 +255,21 @@ def test_json_is_all_that_is_printed(run, file, order, rpa):
 
 def test_a_noisy_tail_is_named_and_its_cutoff_works(run):
     path = CASES / "noisy-tail/exchange.out"
-    _, out, err = run(path)
+    _, out, err = run(path, "--compare")
     assert "Against the range" in out and "the far bonds alone" in err
+    assert "the far bonds alone" in run(path)[2]
     cutoff = re.search(r"--cutoff ([\d.]+\d)", err)[1]
-    assert printed_Tc(run(path, "--cutoff", cutoff)[1])["cgf", "rpa"] == pytest.approx(
-        459.2, abs=0.1
-    )
+    assert printed_Tc(run(path, "--cutoff", cutoff, *THEORY, "--compare")[1])[
+        "cgf", "rpa"
+    ] == pytest.approx(459.2, abs=0.1)
 
 
 def test_tc_against_range_is_that_of_the_shortened_models(run):
-    rows = json.loads(run(IRON, "--json")[1])["range"]
+    rows = json.loads(run(IRON, *THEORY, "--json")[1])["range"]
     assert len(rows) == 4
     for row in rows:
-        table = sl.micromagnetics(sl.read(IRON, cutoff=row["cutoff"]), 0)
-        whole = sl.micromagnetics(sl.read(IRON), 0)
+        table = sl.micromagnetics(sl.read(IRON, cutoff=row["cutoff"]), 0, "cgf")
+        whole = sl.micromagnetics(sl.read(IRON), 0, "cgf")
         assert (row["Tc"], row["A"]) == pytest.approx((table.Tc, table.A / whole.A), rel=1e-3)
 
 
@@ -286,7 +291,7 @@ def test_the_exact_table_with_its_plot_and_exports(run, tmp_path):
 
 
 def test_a_measured_Tc_rescales_the_table(run):
-    assert "Tc = 1043 K" in run(IRON, "--Tc", 1043, "--T", 300)[1]
+    assert "Tc = 1043 K" in run(IRON, *THEORY, "--Tc", 1043, "--T", 300)[1]
 
 
 @pytest.mark.parametrize("name", ["K=0.1/inpsd.dat", "runs/T=300", "S=1.dat"])

@@ -143,7 +143,7 @@ def test_an_export_is_refused_if_it_would_lack_the_dmi(d, refused, tmp_path):
         return
     share = np.pi * d / (4 * np.sqrt(10 / 2 * 0.3))  # D = d/a^2, A = J/2a, and K/a^3
     for write in table.to_mumax3, table.to_oommf, table.to_mammos:
-        with pytest.raises(ValueError, match=f"by up to {share:.0%}.*leave_out"):
+        with pytest.raises(ValueError, match=f"by up to {share:.0%}.*to go without"):
             written(write)
 
 

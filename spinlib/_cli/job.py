@@ -1,0 +1,212 @@
+"""What the command does with one file."""
+
+import argparse
+import json
+import re
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from .._micromagnetics import Micromagnetics, curie_temperature, micromagnetics
+from .._micromagnetics.curie import why_no_order
+from .._micromagnetics.entry import SIMULATIONS
+from .._micromagnetics.likely_error import likely_error
+from .._micromagnetics.request import DEFAULT_SEED
+from .._micromagnetics.scales import magnetic_volume
+from .._model import Model, ground_state
+from .._printing import caption
+from .._readers import read_with_sources
+from .._theory.methods import METHODS
+from .._theory.problem import Choices
+from .._warnings import warn
+from ..units import kelvin
+from . import outputs, simulation, theory
+from .options import METHOD_OPTIONS, READ_OPTIONS, asks_for_theory, given
+from .report import Answer, Report, kelvins
+
+_LEAVE_OUT = re.compile(r'leave_out=(\["[\w-]+"(?:, "[\w-]+")*\])')
+
+
+class Job:
+    """Reads a file, checks what is asked of it, and does that. A failure goes into the report."""
+
+    model: Model
+
+    def __init__(self, file: str, args: argparse.Namespace, files: dict[str, Path]) -> None:
+        self.file, self.args, self.outputs = file, args, files
+        self.report = Report(file, among_others=len(args.files) > 1)
+        self.sources: list[Path] = []
+        self.makes_table = False
+        self._needs: list[str] = []
+
+    def read(self) -> None:
+        self.report.attempt(self._read)
+
+    def check(self, sources: set[outputs.Identity]) -> None:
+        """Name at once all that stands in the way. `sources` are the inputs of every job."""
+        self.report.attempt(lambda: self._check(sources))
+
+    def run(self) -> None:
+        self.report.attempt(self._run)
+
+    def _read(self) -> None:
+        report, chosen = self.report, given(self.args, *READ_OPTIONS)
+        try:
+            self.model, self.sources = read_with_sources(self.file, **chosen)
+        except ValueError as refusal:
+            self._read_as_advised(chosen, refusal)
+            return
+        notes = report.keep_notes(self.model.notes)
+        report.say(self.model.replace(notes=notes))
+        state = ground_state(self.model)
+        report.data |= {"order": state.order, "wave_vector": state.wave_vector}
+        report.data["dimension"] = self.model.dimension
+        report.data["axis"] = state.axis if state.collinear else None
+        report.say(f"\nGround state: {state}")
+        if state.signs.min() < 0 and len(state.signs) <= 64:
+            report.say("sites point " + " ".join("+" if sign > 0 else "-" for sign in state.signs))
+
+    def _read_as_advised(self, chosen: dict[str, Any], refusal: ValueError) -> None:
+        """Go without the terms that were refused, only to learn what else the user must give."""
+        if not (advice := _LEAVE_OUT.search(str(refusal))):
+            raise refusal
+        names = chosen.get("leave_out", []) + json.loads(advice[1])
+        try:
+            self.model, self.sources = read_with_sources(self.file, **chosen | {"leave_out": names})
+        except ValueError:
+            raise refusal from None
+        self._needs.append(str(refusal))
+
+    def _check(self, sources: set[outputs.Identity]) -> None:
+        args, needs = self.args, self._needs
+        for name, path in self.outputs.items():
+            needs += _causes(outputs.require_free, name, path, sources)
+        required = bool(given(args, "table", "Tc") or self.outputs)
+        required |= bool(given(args, "T", "thickness")) and not args.summary
+        # The JSON of a named method holds that method's table.
+        welcome = bool(args.T or (args.json and given(args, "method", "decoupling")))
+        if required or welcome:
+            obstacles = self._table_obstacles()
+            self.makes_table = not obstacles
+            if required:
+                needs += obstacles
+            elif obstacles:
+                self.report.note(f"no table: {'; and '.join(obstacles)}")
+        if needs:
+            raise ValueError("; and ".join(needs))
+
+    def _table_obstacles(self) -> list[str]:
+        model, method = self.model, self.args.method
+        if not (state := ground_state(model)).collinear:
+            cause = f"the model has {state}, and so no table of Ms, A and K"
+            return [cause + theory.blame_on_range(model)]
+        if method not in (None, "auto", *METHODS, *SIMULATIONS):
+            return [f"--method {method} gives Tc alone, and no table"]
+        if method not in METHODS or not METHODS[method].mean_field:
+            try:
+                if reason := why_no_order(model):
+                    return [f"there is no Ms, A or K: {reason}"]
+            except ValueError as error:
+                return [str(error)]
+        needs = list(_causes(magnetic_volume, model, self._thickness()))
+        for check in outputs.export_checks(model, self.outputs, self.args.direction):
+            needs += _causes(check)
+        return needs
+
+    def _thickness(self) -> float | None:
+        """Among many files, a thickness is for those that are sheets."""
+        if len(self.args.files) > 1 and self.model.dimension != 2:
+            return None
+        return self.args.thickness
+
+    def _method(self) -> dict[str, Any]:
+        """Return the keywords that choose a method. Every simulation is seeded, and so repeats."""
+        chosen = given(self.args, *METHOD_OPTIONS)
+        if asks_for_theory(self.args):
+            return {"accuracy": theory.ACCURACY} | chosen
+        return chosen | {"seed": DEFAULT_SEED} | given(self.args, "seed")
+
+    def _run(self) -> None:
+        args, model, report = self.args, self.model, self.report
+        if args.compare or args.json:
+            theory.compare(model, args, report)
+        table = self._table() if self.makes_table else None
+        # The check is a simulation of classical spins already, so it is not made a second time.
+        check_answers = args.monte_carlo and not (model.quantum or given(args, *METHOD_OPTIONS))
+        if table is None and not check_answers:
+            self._ordering_temperature()
+        if args.monte_carlo:
+            simulation.check(model, args, report)
+        report.describe(model, given(args, "thickness", "Tc") if table is not None else {})
+        if args.describe and "description" in report.data:
+            report.say(f"\n{report.data['description']}")
+        if table is not None:
+            outputs.write(model, table, args, self.outputs)
+        for path in self.outputs.values():
+            report.say(f"wrote {path}")
+
+    def _ordering_temperature(self) -> None:
+        args, model, report = self.args, self.model, self.report
+        if not ground_state(model).collinear and not asks_for_theory(args):
+            cause = (
+                "only collinear order has a simulated Tc: --method mft gives an upper bound, and "
+                "--monte-carlo the peak of the heat capacity"
+            )
+            # These options have something else to give.
+            if not args.summary and (args.compare or args.json or args.monte_carlo):
+                warn(cause)
+                return
+            raise ValueError(cause + theory.blame_on_range(model))
+        kT = curie_temperature(model, **self._method())
+        error = None if kT.error is None else kT.error / kelvin
+        self._answer(Answer(kT / kelvin, error, kT.method, kT.description))
+        notes = list(kT.notes)
+        if not kT:
+            notes.append(theory.why_zero(model) if kT.method in METHODS else kT.description)
+        elif kT.method in METHODS:
+            notes.append(likely_error(model, Choices(kT.method, args.decoupling)))
+        for note in notes:
+            report.note(note)
+        if not (args.compare or args.json):
+            theory.warn_of_range(model)
+        if kT and report.data["order"] == "ferrimagnet":
+            report.say("A table, as by --T 0, also gives any compensation point.")
+
+    def _table(self) -> Micromagnetics:
+        args, report = self.args, self.report
+        chosen = self._method() | given(args, "T", "Tc")
+        table = micromagnetics(self.model, thickness=self._thickness(), **chosen)
+        error = getattr(table, "Tc_error", None)
+        self._answer(Answer(table.Tc, error, table.method, table.description))
+        if table.compensation is not None:
+            report.data.setdefault("compensation", {})[table.method] = table.compensation
+            where = kelvins(table.compensation, getattr(table, "compensation_error", None))
+            report.say(f"The moments cancel at {where}: a compensation point.")
+        report.table = table
+        shown = replace(table, notes=tuple(report.keep_notes(table.notes)))
+        _, *lines = (caption(shown) if args.table else str(shown)).splitlines()
+        if lines:
+            report.say("\n".join(lines))
+        return table
+
+    def _answer(self, answer: Answer) -> None:
+        self.report.answer, how = answer, f"by {answer.method}"
+        if answer.method in METHODS:
+            how = f"by {Choices(answer.method, self.args.decoupling).resolved(self.model).title}"
+        elif not answer.Tc:
+            how = "exactly"
+        elif self.args.Tc is None:
+            self.report.data["Tc"][answer.method] = answer.Tc
+            self.report.data["Tc_error"][answer.method] = answer.error
+        if self.args.Tc is not None:
+            how = f"as given, with a table {how}"
+        self.report.say(f"\nTc = {kelvins(answer.Tc or 0.0, answer.error)} {how}")
+
+
+def _causes(check: Callable[..., object], *arguments: object) -> Iterator[str]:
+    """Yield why a check refuses, if it does."""
+    try:
+        check(*arguments)
+    except ValueError as error:
+        yield str(error)

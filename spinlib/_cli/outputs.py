@@ -1,0 +1,162 @@
+"""The files that the command writes: their names, what may refuse them, and their content."""
+
+import argparse
+import io
+import os
+import re
+import sys
+import warnings
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
+from functools import partial
+from importlib import import_module
+from pathlib import Path
+
+import numpy as np
+
+from .._files import FileName, file_path, replacing, require_replaceable, require_writable
+from .._micromagnetics import Micromagnetics, micromagnetics
+from .._micromagnetics.export import MAGNETIZATION_FILE
+from .._micromagnetics.gradients import Direction, direction_for, require_no_dmi, twist_energies
+from .._micromagnetics.overwriting import require_same_kind
+from .._model import Model, ground_state
+from .._theory.methods import METHODS
+from .options import EXPORTS, PLOT_FORMATS, given
+from .picture import draw
+
+_NOT_CSV = {".xlsx", ".xls", ".ods", ".json", ".h5", ".hdf5", ".parquet", ".npy", ".npz", ".mat"}
+_NOT_CSV |= {".gz", ".zip", ".html", ".docx", *PLOT_FORMATS}
+
+#: What all the names and links of a file share: its inode, or its real path if it is yet to be.
+Identity = tuple[int, int] | str
+
+
+def identities(paths: Iterable[FileName]) -> set[Identity]:
+    """Tell files apart, by whatever name or link they are given."""
+    found: set[Identity] = set()
+    for path in map(os.path.expanduser, paths):
+        if os.path.exists(path):
+            found.add((os.stat(path).st_dev, os.stat(path).st_ino))
+        else:
+            found.add(os.path.realpath(path))
+    return found
+
+
+def planned(args: argparse.Namespace) -> tuple[list[dict[str, Path]], Path | None]:
+    """Return the files to write for each input, and the summary. No two may be the same."""
+    patterns = given(args, "table", "plot", *EXPORTS)
+    if args.table == "-":
+        del patterns["table"]
+    for name, pattern in (patterns | given(args, "summary")).items():
+        _check_form(name, pattern)
+    taken = identities([*args.files, *given(args, "mat").values()])
+
+    def claim(name: str, text: str) -> Path:
+        path = file_path(name, text)
+        if identities([path]) & taken:
+            advice = ""
+            if len(args.files) > 1 and name != "summary":
+                advice = ": give each input its own, with {name} or {folder} in the file's name"
+            raise ValueError(
+                f"--{name} {path} would overwrite another file of this command{advice}"
+            )
+        taken.update(identities([path]))
+        return path
+
+    each = [
+        {name: claim(name, _filled(pattern, file)) for name, pattern in patterns.items()}
+        for file in args.files
+    ]
+    return each, None if args.summary is None else claim("summary", args.summary)
+
+
+def _check_form(name: str, pattern: str) -> None:
+    suffix = Path(pattern).suffix.lower()
+    if pattern == "-":
+        raise ValueError(f"--{name} needs the name of a file: only --table takes -")
+    if name in ("table", "summary") and suffix in _NOT_CSV:
+        raise ValueError(f"--{name} {pattern} would hold CSV: let its name end in .csv")
+    if name == "plot":
+        if suffix not in PLOT_FORMATS:
+            raise ValueError(f"--plot {pattern} must end in one of {', '.join(PLOT_FORMATS)}")
+        try:
+            import_module("matplotlib.figure")
+        except ImportError:
+            raise ValueError("--plot needs matplotlib: pip install matplotlib") from None
+
+
+def _filled(pattern: str, file: str) -> str:
+    """Put in the input's folder, or a name made of its path, as Fe_inpsd of Fe/inpsd.dat."""
+    path = Path(file)
+    parts = [part for part in path.parent.parts if part not in (path.anchor, "..")]
+    fields = {"folder": str(path.parent), "name": "_".join([*parts, path.stem])}
+    return re.sub(r"\{(folder|name)\}", lambda found: fields[found[1]], pattern)
+
+
+def require_free(name: str, path: Path, sources: set[Identity]) -> None:
+    """Refuse a file that cannot be written, or whose content would be a loss."""
+    if identities([path]) & sources:
+        raise ValueError(f"--{name} {path} would overwrite another file of this command")
+    require_writable(path)
+    if name == "plot":
+        require_replaceable(path, "a figure", lambda path: b"atplotlib" in path.read_bytes())
+    else:
+        require_same_kind(path, name)
+
+
+def _holds_A(name: str, path: Path) -> bool:
+    return name in EXPORTS and (name, path.name) != ("mammos", MAGNETIZATION_FILE)
+
+
+def export_checks(
+    model: Model, outputs: dict[str, Path], direction: Direction
+) -> Iterator[Callable[[], object]]:
+    """Yield the checks that the exports will make, for the exact values of T = 0."""
+    if outputs.keys() & {"mumax3", "oommf"}:
+        yield partial(_require_moment, model)
+    if any(_holds_A(*output) for output in outputs.items()):
+        yield partial(require_no_dmi, model)
+        A = twist_energies(model)[0][None]
+        yield partial(direction_for, model, direction, A, np.zeros(A.shape))
+
+
+def _require_moment(model: Model) -> None:
+    if ground_state(model).order == "antiferromagnet":
+        raise ValueError("an antiferromagnet has Ms = 0, which mumax3 and OOMMF cannot simulate")
+
+
+def write(
+    model: Model, table: Micromagnetics, args: argparse.Namespace, outputs: dict[str, Path]
+) -> None:
+    """Make every file's content first, so that a refusal leaves all of them as they were."""
+    contents = {}
+    for name, path in outputs.items():
+        require_free(name, path, set())  # it may have been edited during a long run
+        if name == "plot":
+            contents[path] = draw(table, _theory_beside(model, table, args), path)
+            continue
+        content = io.BytesIO()
+        content.name = path.name  # by which MaMMoS's two forms are told apart
+        if name == "table":
+            table.to_csv(content)
+        else:
+            direction = args.direction if _holds_A(name, path) else None
+            getattr(table, f"to_{name}")(content, direction=direction)
+        contents[path] = content.getvalue()
+    if args.table == "-":
+        table.to_csv(sys.stdout)
+    for path, data in contents.items():
+        with replacing(path) as file:
+            file.write(data)
+
+
+def _theory_beside(
+    model: Model, table: Micromagnetics, args: argparse.Namespace
+) -> Micromagnetics | None:
+    if table.method in METHODS:
+        return None
+    method = "cgf" if table.method == "mc" else "qgf"
+    thickness = args.thickness if model.dimension == 2 else None
+    with suppress(ValueError), warnings.catch_warnings(action="ignore"):
+        return micromagnetics(model, args.T, method, thickness=thickness, Tc=args.Tc)
+    return None
