@@ -6,9 +6,7 @@ import numpy as np
 
 from .._checks import Floats
 from .._model import Model
-from .._model.collinear import ROUNDING, Collinear
-from .._model.energy import Energy
-from .._model.order import GroundState, ground_state
+from .._model.order import ground_state, is_as_low_as_ground_state
 from .draft import Site
 from .exchange import first
 from .notes import Notes, Weight
@@ -74,7 +72,12 @@ def compare_with_ground_state(
     else:
         agrees, found = angles.max() > _PARALLEL, "non-collinear order"
 
-    if not (agrees or _is_another_domain(state, moments)) and all(site.directed for site in sites):
+    another_domain = (
+        not agrees
+        and _degrees(np.abs(moments.cosines)).max() <= _PARALLEL
+        and is_as_low_as_ground_state(model, np.sign(moments.cosines))
+    )
+    if not (agrees or another_domain) and all(site.directed for site in sites):
         apart = _degrees(moments.cosines).max()
         given = "parallel" if apart <= _PARALLEL else f"up to {apart:.0f} degrees apart"
         text = f"the file's moments ({given}) disagree with its couplings, which give {found}"
@@ -87,16 +90,6 @@ def compare_with_ground_state(
     if moments.ligands:
         notes.add("the moments of the atoms without bonds belong to another order: took them as 0")
     return 0.0
-
-
-def _is_another_domain(state: GroundState, moments: Moments) -> bool:
-    """Whether the file's moments are collinear, and have as low an energy as the ground state."""
-    if not state.collinear or _degrees(np.abs(moments.cosines)).max() > _PARALLEL:
-        return False
-    energy = Energy.of(state.model)
-    own = Collinear.along_easy_axis(energy, np.sign(moments.cosines), np.zeros(3))
-    lowest = energy.total(np.outer(state.signs, state.axis), state.wave_vector)
-    return energy.total(own.spins, own.q) <= lowest + ROUNDING * energy.scale
 
 
 def _degrees(cosines: Floats) -> Floats:

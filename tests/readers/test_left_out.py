@@ -146,6 +146,16 @@ def test_a_core_and_a_shell_are_not_one_crystal(tmp_path):
         sl.read(copied("alloy", tmp_path, edit))
 
 
+@pytest.mark.parametrize("signs", [(1, 1, -1, -1), (1, -1, 1, -1), (1, -1, -1, 1), (1, 1, 1, -1)])
+def test_each_domain_of_type_one_order_agrees_with_the_couplings(tmp_path, signs):
+    edits = [
+        ("positions", "1 1 0 0 0\n2 1 .5 .5 0\n3 1 .5 0 .5\n4 1 0 .5 .5"),
+        ("moments", lines((i + 1, 1, 2, 0, 0, sign) for i, sign in enumerate(signs))),
+        ("exchange", "1 1 .5 .5 0 -1\n1 1 1 0 0 0.2"),
+    ]
+    assert ("disagree" in str(read_quietly(copied("iron", tmp_path, *edits)))) == bool(sum(signs))
+
+
 def test_another_domain_of_the_ground_state_gets_no_warning(tmp_path):
     """Type-II order on fcc, in the cell that is doubled along one body diagonal."""
     cell = np.array([[1, 0.5, 0.5], [0.5, 1, 0.5], [0.5, 0.5, 1]])
