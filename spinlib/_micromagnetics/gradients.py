@@ -66,7 +66,7 @@ def require_no_dmi(model: Model) -> None:
     if cause := missing_dmi(model):
         raise ValueError(
             f"{cause}, so an export would be wrong: to go without the DMI, read the file with "
-            'terms="isotropic"'
+            'leave_out=["dmi"]'
         )
 
 

@@ -221,3 +221,8 @@ def test_a_very_low_compensation_point_is_found(J):
 def test_only_a_sign_beyond_the_error_makes_a_compensation_point(net, expected):
     found = given_solution(rare_earth(-2, [7, 2]), 10.0, 0.001, net=net).compensation
     assert found == (expected and pytest.approx(expected, rel=1e-4))
+
+
+def test_unlike_sublattices_with_equal_moments_compensate_at_zero():
+    table = table_of(rare_earth(-2, [2, 2]), [0, 200])
+    assert (table.order, table.compensation) == ("ferrimagnet", 0) and table.m[1] > 0.05
