@@ -159,9 +159,9 @@ def binder_crossing(
         More than two are the temperatures to simulate, unless they prove too far apart for
         reweighting: then they too only bound the search.
     sweeps, seed, equilibration, replicas, threads, executor, progress
-        As in `monte_carlo`, for each box. The default equilibration is a twentieth of `sweeps`.
-        An alloy shares the sweeps among 16 arrangements of its largest box, and has more of the
-        smaller ones.
+        As in `monte_carlo`, for each box, so by default each run must settle. The default
+        equilibration is a twentieth of `sweeps`. An alloy shares the sweeps among 16 arrangements
+        of its largest box, and has more of the smaller ones.
     quantum : bool
         Simulate quantum spins, as `quantum_monte_carlo` does.
     semiclassical : bool

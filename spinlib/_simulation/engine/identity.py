@@ -28,7 +28,8 @@ def sketch(model: Model) -> dict[str, Any]:
     A digest would change with the last bit of a constant that was computed. The length of each
     group of numbers, and its projections on two irregular directions, change only as much as it.
     """
-    found: dict[str, Any] = {"bonds": hashlib.sha256(model.bonds.astype("<i8")).hexdigest()}
+    digest = hashlib.sha256(model.bonds.astype("<i8").tobytes())
+    found: dict[str, Any] = {"bonds": digest.hexdigest()}
     for group, names in _GROUPS.items():
         x = np.concatenate([getattr(model, name).ravel() for name in names])
         phases = np.arange(1, len(x) + 1)

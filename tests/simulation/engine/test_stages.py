@@ -119,11 +119,11 @@ def test_a_lengthened_stage_resumes(monkeypatch, tmp_path):
         assert (run.sweeps, run.equilibration) == (40, 20)
 
 
-def test_lengthening_mends_a_real_transient():
-    """Metropolis takes hundreds of sweeps to lose the order of its start, just above Tc."""
-    model, kT = sl.ferromagnet("sc"), np.array([1.6])
+def test_a_run_too_short_for_its_error_bars_is_lengthened():
+    """Near Tc, Metropolis needs hundreds of sweeps for one independent sample."""
+    model, kT = sl.ferromagnet("sc"), np.linspace(1.45, 1.6, 16)
     sampler = MonteCarloSampler(System.checked(model, 6, 0.0, True), algorithm="metropolis")
-    run = driver.simulate(sampler, kT, None, None, {"equilibration": 0}, usual=400)
-    truth = sl.monte_carlo(model, kT, 6, sweeps=2000)
-    assert run.equilibrated.all() and run.m_error < 0.02
-    assert abs(run.m - truth.m) < 5 * np.hypot(run.m_error, truth.m_error)
+    run = driver.simulate(sampler, kT, None, 1, {}, usual=200)
+    truth = sl.monte_carlo(model, kT, 6, sweeps=2000, seed=2)
+    assert run.sweeps > 200 and run.equilibrated.all() and run.m_error.max() < 0.05
+    assert abs(np.mean((run.m - truth.m) / np.hypot(run.m_error, truth.m_error))) < 5 / 16**0.5
