@@ -67,7 +67,7 @@ def as_csv(rows: Iterable[Iterable[object]]) -> str:
     """Write numbers to eight digits, None as an empty cell, and text so that it stays text."""
     text = io.StringIO()
     csv.writer(text, lineterminator="\n").writerows(map(_cell, row) for row in rows)
-    return text.getvalue()
+    return text.getvalue().encode(errors="backslashreplace").decode()  # a name may not be UTF-8
 
 
 def _cell(value: object) -> object:

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from .._micromagnetics import Micromagnetics, curie_temperature, micromagnetics
+from .._micromagnetics.bond_range import range_verdict
 from .._micromagnetics.curie import why_no_order
 from .._micromagnetics.entry import SIMULATIONS
 from .._micromagnetics.likely_error import likely_error
@@ -138,6 +139,11 @@ class Job:
             self._ordering_temperature()
         if args.monte_carlo:
             simulation.check(model, args, report)
+        notes, serious = range_verdict(model)
+        for note in notes:
+            if serious:
+                warn(note)
+            report.note(note)
         report.describe(model, given(args, "thickness", "Tc") if table is not None else {})
         if args.describe and "description" in report.data:
             report.say(f"\n{report.data['description']}")
@@ -168,8 +174,6 @@ class Job:
             notes.append(likely_error(model, Choices(kT.method, args.decoupling)))
         for note in notes:
             report.note(note)
-        if not (args.compare or args.json):
-            theory.warn_of_range(model)
         if kT and report.data["order"] == "ferrimagnet":
             report.say("A table, as by --T 0, also gives any compensation point.")
 

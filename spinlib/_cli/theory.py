@@ -4,7 +4,6 @@ import argparse
 
 import numpy as np
 
-from .._checks import Floats
 from .._micromagnetics.by_theory import by_theory
 from .._micromagnetics.conversion import Tabulation
 from .._model import Model, ground_state
@@ -91,27 +90,19 @@ def _compensation(model: Model, accuracy: float, report: Report) -> None:
         report.say(f"The moments cancel at {four_digits(T)} K by {name}.")
 
 
-def _by_range(model: Model, accuracy: float, fractions: Floats) -> tuple[str, list[ranges.Range]]:
+def _by_range(model: Model, accuracy: float) -> tuple[str, list[ranges.Range]]:
     name = "mft" if is_alloy(model) else "cgf/callen"
-    return name, ranges.by_range(model, _choices(name, accuracy), fractions)
-
-
-def warn_of_range(model: Model) -> None:
-    """Warn if a long list of bonds has not converged."""
-    if ranges.is_long(model):
-        text, serious = ranges.verdict(model, _by_range(model, ACCURACY, ranges.OUTER)[1])
-        if serious:
-            warn(text)
+    return name, ranges.by_range(model, _choices(name, accuracy), _RANGES)
 
 
 def blame_on_range(model: Model) -> str:
     """Return a clause to add to a refusal, if weak far bonds alone make the order non-collinear."""
-    text, _ = ranges.verdict(model, _by_range(model, ACCURACY, _RANGES)[1])
+    text, _ = ranges.verdict(model, _by_range(model, ACCURACY)[1])
     return f"; but {text}" if text else ""
 
 
 def _convergence(model: Model, accuracy: float, report: Report) -> None:
-    name, rows = _by_range(model, accuracy, _RANGES)
+    name, rows = _by_range(model, accuracy)
     stable = [row for row in rows if row.stiffness]
     if len(rows) < 2 or not stable:
         return
@@ -124,8 +115,5 @@ def _convergence(model: Model, accuracy: float, report: Report) -> None:
         shown = ("", "") if Tc is None else (four_digits(Tc), f"{A:.3f}")
         lines.append((f"{row.cutoff:.4g}", row.order, *shown))
     report.say(f"\nAgainst the range of the bonds, by {name}:\n{aligned(lines)}")
-    text, serious = ranges.verdict(model, rows)
-    if serious:
-        warn(text)
-    elif text:
-        report.note(text)
+    if rows[-1].kT is None and (instability := ranges.verdict(model, rows)[0]):
+        warn(instability)

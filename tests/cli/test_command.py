@@ -65,6 +65,9 @@ def test_plot_is_written(run, tmp_path, name, start, K):
     pytest.importorskip("matplotlib")
     status, _, err = run(IRON, *THEORY, "--K", K, "--T", 600, 0, "--plot", tmp_path / name)
     assert (status, err) == (0, "") and (tmp_path / name).read_bytes().startswith(start)
+    assert run(IRON, *THEORY, "--T", 0, "--plot", tmp_path / name)[0] == 0
+    (tmp_path / name).write_bytes(start + b" of a paper")
+    assert "will not replace" in run(IRON, *THEORY, "--plot", tmp_path / name)[2]
 
 
 def test_a_missing_matplotlib_is_said_before_the_work(run, tmp_path, monkeypatch):
