@@ -1,45 +1,45 @@
-"""The micromagnetic parameters by Monte Carlo."""
+"""Tc and the table by Monte Carlo: what to run, and when it is enough."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from functools import partial
+from typing import TypeVar
 
 import numpy as np
 
 from .._checks import Floats
-from .._model import Model
+from .._model import Model, ground_state
+from .._model.alloy import is_alloy, realisation
+from .._model.model import places
 from .._model.order import magnetic_cell
 from .._simulation.engine.options import RunOptions
-from .._simulation.response import Effective, survey
-from .curves import Curve
-from .extrapolation import Crystal
-from .scales import anisotropy_axis
-from .solution import Ordering, PerCell, Solution
+from .._simulation.engine.stages import subfolder
+from .._simulation.response import Effective
+from .._simulation.response.boxes import Size, sizes
+from .._simulation.response.cell import Cell, compact_cell, is_one_magnet, separate_magnets
+from .._simulation.response.critical import Critical, critical_point
+from .._simulation.response.magnet import Magnet
+from .._simulation.response.runner import Runner, running
+from .crystal import Crystal
+from .extrapolation import crystal_points
+from .rows import Rows, SiteFactors
+from .scales import anisotropy_frame
+from .solution import Ordering, Solution
 
-_NOTED_BIAXIAL = 0.05  # of K
-_JUST_ABOVE = 1e-12  # keeps the susceptibility finite at Tc itself
+# With no effort given, the work grows until two error bars are within what is promised.
+_TC_AIM, _TABLE_AIM = 0.0025, 0.005
+_PROMISED = np.linspace(0, 0.9, 37)  # T/Tc
+_FIRST_EFFORT, _LAST_EFFORT = 0.08, 4.0  # the last takes a few minutes
+_GROWTH = (2.5, 12.0)  # the least and the most by which the effort grows from one try to the next
 
-#: Gives the factor (kT, sites) by which each site's m differs from that of an effective magnet.
-_SiteFactors = Callable[[Floats], Floats]
+# In units of Tc, one for each lane.
+_COLD = np.array([2, 7, 15, 25, 35, 45, 54, 62, 69, 75, 80, 85, 89, 92, 94.5, 97]) / 100
+_HOT = np.array([1.02, 1.04, 1.06, 1.09, 1.12, 1.16, 1.2, 1.27, 1.35, 1.5, 1.7, 2, 2.5, 3.3, 5, 10])
+_NEARLY_ZERO = 1e-4  # where an alloy's ground state is measured
+_MOST_REFINEMENTS = 3
+_TRIED_ARRANGEMENTS = 4  # of an alloy, to see whether it percolates
+_DILUTE = "this alloy is too dilute to percolate, so it does not order"
 
-
-def by_simulation(
-    model: Model,
-    effort: float | None,
-    seed: int | None,
-    options: RunOptions,
-    effective: Effective | None = None,
-    site_factors: _SiteFactors | None = None,
-) -> Solution:
-    """Simulate a collinear model, or the `effective` ones on its magnetic cell."""
-    cell = magnetic_cell(model).model
-    measured = survey(cell, anisotropy_axis(model), effort or 0.05, seed, options, effective)
-    sizes = ", ".join("x".join(map(str, box.cells)) for box in measured.boxes)
-    notes = [f"the infinite crystal, from boxes of {sizes} cells, with the seed {measured.seed}"]
-    K = measured.magnet.K
-    if len(K) > 1 and K[1] > _NOTED_BIAXIAL * abs(K[0]):
-        notes.append("the anisotropy is biaxial: K is its mean over the directions across the axis")
-    at, (kTc, error) = partial(_per_cell, Crystal(measured), site_factors), measured.critical
-    return Solution("mc", "Monte Carlo", kTc, at, tuple(notes), error, measured.seed)
+_Result = TypeVar("_Result")
 
 
 def simulated_ordering(
@@ -49,73 +49,167 @@ def simulated_ordering(
     options: RunOptions,
     effective: Effective | None = None,
 ) -> Ordering:
-    """Find kTc of a collinear model, or of the `effective` ones on its magnetic cell."""
-    found = by_simulation(model, effort, seed, options, effective)
-    return Ordering(found.kTc, found.kTc_error, "mc", "Classical Monte Carlo.", found.seed)
+    """Find kTc of a collinear model, or of the `effective` ones on its magnetic cell.
+
+    Of several magnets with no bond between them, it is that of the first to order.
+    """
+    if effective is None and not is_one_magnet(model):
+        found = []
+        for number, part in enumerate(separate_magnets(model)):
+            own = options | RunOptions(checkpoint=subfolder(options, f"part-{number}"))
+            found.append(simulated_ordering(part, effort, seed, own))
+            seed = found[0].seed
+        note = "no chain of bonds joins all the spins, so Tc is that of the part that orders first"
+        first = max(found, key=lambda each: each.kT)
+        return first._replace(notes=(*first.notes, note))
+    magnet, _, effective = _prepared(model, effective)
+    if not _percolates(magnet):
+        return Ordering(0.0, 0.0, "exact", f"The ordering temperature is 0: {_DILUTE}.")
+    with running("Tc", magnet, seed, options, effective) as run:
+        critical = _critical(run, effort)
+    description = f"{_found_by(magnet, critical)}."
+    notes = _shortfall("Tc", critical.error / critical.kT, _TC_AIM, effort)
+    return Ordering(critical.kT, critical.error, "mc", description, run.seed, notes)
 
 
-def _evaluated(curve: Curve | None, reduced: Floats) -> Floats:
-    """Return values and errors (2, T). They are 0 from `reduced` = 1 on, and with no curve."""
-    both, inside = np.zeros((2, len(reduced))), reduced < 1
-    if curve is not None:
-        both[:, inside] = curve(reduced[inside])
-    return both
+def by_simulation(
+    model: Model,
+    effort: float | None,
+    seed: int | None,
+    options: RunOptions,
+    effective: Effective | None = None,
+    site_factors: SiteFactors | None = None,
+) -> Solution:
+    """Simulate a collinear model, or the `effective` ones on its magnetic cell."""
+    magnet, cell, effective = _prepared(model, effective)
+    if not _percolates(magnet):
+        raise ValueError(f"there is no Ms, A or K: {_DILUTE}")
+    with running("micromagnetics", magnet, seed, options, effective) as run:
+        run.expect(sizes(magnet, effort or _FIRST_EFFORT, 2))
+        critical = _critical(run, effort)
+        (crystal, plan), error = _until_accurate(
+            partial(_crystal, run, critical), effort, _TABLE_AIM
+        )
+        medium = critical.plan[1]
+        hot = run.order(medium._replace(rounds=2 * medium.rounds), _HOT * critical.kT, settle=False)
+    spins = " and ".join(_spins(magnet, size) for size in plan)
+    description = (
+        f"{_found_by(magnet, critical)}; Ms, the stiffness (from the helicity modulus) and the "
+        f"anisotropy (from the torque) were measured in boxes of {spins} spins, and corrected to "
+        "the infinite crystal by spin-wave theory."
+    )
+    notes = (
+        f"the infinite crystal, from boxes of {spins} spins, with the seed {run.seed}",
+        *_shortfall("Tc", critical.error / critical.kT, _TC_AIM, effort),
+        *_shortfall("m, A/A(0) or K/K(0)", error, _TABLE_AIM, effort),
+    )
+    compensated = ground_state(model).order == "antiferromagnet"
+    rows = Rows(crystal, hot, cell.site_of, compensated, site_factors)
+    return Solution(
+        "mc", "Monte Carlo", critical.kT, rows, notes, critical.error, run.seed, (), description
+    )
 
 
-def _each(curves: Sequence[Curve | None], reduced: Floats) -> Floats:
-    return np.stack([_evaluated(curve, reduced) for curve in curves], axis=-1)
+def _prepared(model: Model, effective: Effective | None) -> tuple[Magnet, Cell, Effective | None]:
+    """Return the magnet on its compact cell, and the `effective` models on that cell."""
+    given, signs, _ = magnetic_cell(model)
+    easy, frame = ground_state(model).axis, anisotropy_frame(model)
+    cell = compact_cell(given, signs, easy)
+    if effective is None:
+        return Magnet(cell.model, cell.signs, easy, frame), cell, None
+    effective = partial(_on_cell, cell, effective)
+    return Magnet(effective(np.zeros(1))[0], cell.signs, easy, frame), cell, effective
 
 
-def _per_cell(
-    crystal: Crystal, site_factors: _SiteFactors | None, kT: Floats
-) -> tuple[PerCell, PerCell]:
-    """Every array here has a first axis of two: the value and its error."""
-    magnet, reduced = crystal.magnet, kT / crystal.kTc
-    reduced[np.abs(reduced - 1) < _JUST_ABOVE] = 1  # Tc itself, rounded on its way through kelvin
-    moments = magnet.model.moment * magnet.model.concentration
-    net, order = _evaluated(crystal.net, reduced), _evaluated(crystal.order, reduced)
-    site_m, A, K = (_each(curves, reduced) for curves in (crystal.site_m, crystal.A, crystal.K))
-    ordered = _ordered_fluctuations(crystal, reduced, net * moments.sum(), K)
-    chi = (ordered + _paramagnetic_fluctuations(crystal, reduced)) / (2 * moments.sum())
-    if site_factors is not None:
-        factors, shares = site_factors(kT), moments / moments.sum()
-        change = (factors - 1) * site_m[0] * shares
-        net[0] += change @ magnet.signs * (crystal.net is not None)
-        order[0] += change.sum(axis=1)
-        site_m *= factors
-        chi *= (factors @ shares) ** 2
-    A_error = np.sqrt(np.tensordot(A[1] ** 2, magnet.basis**2, 1))
-    A_tensor = np.array([np.tensordot(A[0], magnet.basis, 1), A_error])
-    uniaxial = K[..., 0] if len(magnet.K) else np.zeros(net.shape)
-    columns = net, order, site_m, A_tensor, uniaxial, 0 * uniaxial, K[..., -1], *chi
-    return PerCell(*(x[0] for x in columns)), PerCell(*(x[1] for x in columns))
+def _on_cell(cell: Cell, effective: Effective, kT: Floats) -> list[Model]:
+    return [cell.like(model) for model in effective(kT)]
 
 
-def _ordered_fluctuations(crystal: Crystal, reduced: Floats, moment: Floats, K: Floats) -> Floats:
-    """Return the variance of a cell's moment over kT, along and across the order, below Tc."""
-    magnet, cold = crystal.magnet, reduced < 1
-    along = _evaluated(crystal.along, reduced) * reduced
-    if not crystal.along_is_finite:
-        along[:, cold & (reduced > 0)] = [[np.inf], [0.0]]
-    # Across it, the sublattices cant, and the order turns as a whole against its anisotropy.
-    turning = np.zeros(along.shape)
-    for n in np.flatnonzero(cold & (moment[0] != 0)):
-        masses = magnet.masses(K[0, n, :-1], K[0, n, -1])
-        easy_plane = len(magnet.K) and K[0, n, 0] < 0
-        if mass := masses[1] if easy_plane else masses.mean():
-            relative = 2 * np.hypot.reduce([moment[1, n] / moment[0, n], *K[1, n] / mass])
-            turning[:, n] = moment[0, n] ** 2 / mass * np.array([1, relative])
-        else:
-            turning[0, n] = np.inf
-    canting = _evaluated(crystal.across, reduced)
-    return np.array([along, [canting[0] + turning[0], np.hypot(canting[1], turning[1])]])
+def _until_accurate(
+    attempt: Callable[[float, _Result | None], tuple[_Result, float]],
+    effort: float | None,
+    aim: float,
+) -> tuple[_Result, float]:
+    """Return a result and its error. Each attempt is given an effort, and the last result."""
+    tried = effort or _FIRST_EFFORT
+    result, error = attempt(tried, None)
+    while effort is None and error > aim and tried < _LAST_EFFORT:
+        # Errors fall about as the cube root of the work.
+        tried = min(tried * np.clip(1.5 * (error / aim) ** 3, *_GROWTH), _LAST_EFFORT)
+        result, error = attempt(float(tried), result)
+    return result, error
 
 
-def _paramagnetic_fluctuations(crystal: Crystal, reduced: Floats) -> Floats:
-    """Return the same from Tc on, along and across the direction in which the magnet orders."""
-    inverse = np.where(reduced < 1, 1, 1 / np.maximum(reduced, 1 + _JUST_ABOVE))
-    on_axis, off_axis = (_evaluated(x, inverse) * inverse / crystal.kTc for x in crystal.hot)
-    if not len(K := crystal.magnet.K):
-        mean = [on_axis[0] + 2 * off_axis[0], np.hypot(on_axis[1], 2 * off_axis[1])]
-        return np.array([mean, mean]) / 3
-    return np.array([off_axis, on_axis] if K[0] < 0 else [on_axis, off_axis])
+def _critical(run: Runner, effort: float | None) -> Critical:
+    def attempt(effort: float, rough: Critical | None) -> tuple[Critical, float]:
+        plan = sizes(run.magnet, effort, 3)
+        run.expect(plan * (1 if rough else 2))
+        found = critical_point(run, plan, rough)
+        return found, found.error / found.kT
+
+    return _until_accurate(attempt, effort, _TC_AIM)[0]
+
+
+def _crystal(
+    run: Runner, critical: Critical, effort: float, rough: tuple[Crystal, list[Size]] | None
+) -> tuple[tuple[Crystal, list[Size]], float]:
+    """Measure from 0 to Tc, and then again wherever the curves bend between the points."""
+    magnet, kT = run.magnet, _COLD * critical.kT
+    plan = sizes(magnet, effort, 2)
+    if rough:
+        run.expect(plan)
+    if is_alloy(magnet.model):
+        kT[0] = _NEARLY_ZERO * critical.kT
+    points = crystal_points(magnet, [run.response(size, kT) for size in plan])
+    crystal = Crystal(magnet, critical, points)
+    for _ in range(_MOST_REFINEMENTS):
+        kT = crystal.wanted_temperatures()
+        if not len(kT):
+            break
+        run.expect(plan)
+        more = crystal_points(magnet, [run.response(size, kT) for size in plan])
+        points = {name: points[name].joined(more[name]) for name in points}
+        crystal = Crystal(magnet, critical, points)
+    return (crystal, plan), crystal.largest_error(_PROMISED)
+
+
+def _percolates(magnet: Magnet) -> bool:
+    """Tell whether an alloy's bonds lead on without end. Refuse one too near the threshold."""
+    model = magnet.model
+    filled = np.bincount(places(model.positions, model.concentration), model.concentration)
+    pairs = len(np.unique(model.bonds[:, :2], axis=0))
+    if not is_alloy(model) or (filled.min() > 1 - 1e-6 and pairs == len(model.S) ** 2):
+        return True
+    cells, rng = sizes(magnet, 1.0, 1)[0].cells, np.random.default_rng(0)
+    boxes = (realisation(model, cells, rng).model for _ in range(_TRIED_ARRANGEMENTS))
+    dimensions = {box.dimension for box in boxes}
+    if dimensions not in ({0}, {magnet.dimension}):
+        raise ValueError(
+            "this alloy is too near its percolation threshold to simulate: of several boxes of "
+            f"{cells} cells, the bonds span only some"
+        )
+    return dimensions != {0}
+
+
+def _spins(magnet: Magnet, size: Size) -> str:
+    return f"{np.prod(size.cells) * magnet.spins:,.0f}"
+
+
+def _found_by(magnet: Magnet, critical: Critical) -> str:
+    small, medium, large = (_spins(magnet, size) for size in critical.plan)
+    text = (
+        "Tc was found by classical Monte Carlo, from the finite-size scaling of the order "
+        f"parameter in periodic boxes of {small}, {medium} and {large} spins"
+    )
+    if is_alloy(magnet.model):
+        text += f", with {critical.plan[-1].arrangements} or more random arrangements of each"
+    return text
+
+
+def _shortfall(name: str, error: float, aim: float, effort: float | None) -> tuple[str, ...]:
+    if effort is not None or error <= aim:
+        return ()
+    return (
+        f"the error of {name} is {error:.1%}, above the aim of {aim:.2%}, at the most work that is "
+        f"done unasked: an effort= above {_LAST_EFFORT:g} lowers it",
+    )

@@ -58,11 +58,13 @@ def _per_cell(
 ) -> tuple[PerCell, None]:
     state, cell = equilibrium(model, kT, 0.0, choices, cached_curves)[0], magnetic_cell(model)
     easier, harder, axis = (np.outer(row, row) for row in anisotropy_frame(model))
+    stiffness = _twist_energy(state, cell)
     values = PerCell(
         net=state.m,
         order_parameter=state.order_parameter,
         site_m=state.site_m,
-        A_tensor=_twist_energy(state, cell),
+        A_tensor=stiffness,
+        A=np.trace(stiffness, axis1=-2, axis2=-1) / model.dimension,
         K=_anisotropy(state, cell, axis - (easier + harder) / 2),
         K_biaxial=_anisotropy(state, cell, easier - harder),
         K_cubic=_cubic_energy(state, cell.model, METHODS[choices.resolved(model).method].quantum),

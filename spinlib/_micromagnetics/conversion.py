@@ -115,10 +115,9 @@ class Tabulation(NamedTuple):
         # The field acts on the ligands too, which keeps chi_perpendicular = mu_0 Ms^2 / 2K.
         with_ligands = 1 + (ligands and ligands / (signs @ moments))
         per_field = MU_0 * moments.sum() * with_ligands**2 * units.tesla
-        A_tensor = cell.A_tensor * density * _ANGSTROM**2
         return {
-            "A": np.trace(A_tensor, axis1=1, axis2=2) / self.model.dimension,
-            "A_tensor": A_tensor,
+            "A": cell.A * density * _ANGSTROM**2,
+            "A_tensor": cell.A_tensor * density * _ANGSTROM**2,
             "K": cell.K * density + 0.0,
             "K_biaxial": cell.K_biaxial * density + 0.0,
             "K_cubic": cell.K_cubic * density + 0.0,

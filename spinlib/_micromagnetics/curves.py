@@ -1,115 +1,132 @@
-"""A smooth curve with error bars through noisy points, which ends in a power law at Tc.
+"""A curve through measured points, which ends in a power law at Tc.
 
 The curve is t^p f(x), with t = 1 - T/Tc and x = 1 - sqrt(t). In x, both the expansion about T = 0
-and the corrections to scaling are power series. f, or its logarithm where the points allow, is a
-Gaussian process (Rasmussen and Williams, chapter 2), whose scales the points themselves choose.
+and the corrections to scaling are power series. Between two points f is a blend of the two
+parabolas through them and one neighbour, and half their difference is its error. So a bend is never
+smoothed away, and the curve itself says where more points are needed.
 """
 
-from itertools import product
 from typing import NamedTuple
 
 import numpy as np
 
 from .._checks import Floats
 
-_LENGTHS = (0.1, 0.2, 0.4, 0.8, 1.6, 3.2)  # in x
-_AMPLITUDES = (0.003, 0.01, 0.03, 0.1, 0.3, 1.0, 3.0)
-_NOISE_FACTORS = (1.0, 1.5, 3.0, 10.0)  # on the errors, where the points scatter by more
-_TREND = 3.0  # the prior's width for a constant and for a slope
-_RESOLUTION = 1e-5  # relative, of sums over single-precision spins
-_SURELY_NOT_ZERO = 4.0  # error bars
-_CONSISTENT = 4.0  # error bars, between the curve and its value at T = 0
+_TAIL_POINTS = 4  # whose slope carries f on from the last point to Tc
+_SLOPE_ERROR = 0.5  # relative, of that slope
+_POWER_ERROR = 0.06  # relative: half the way from Heisenberg's exponents to Ising's
+_SHIFTS = np.arange(-3.5, 4)  # of Tc, in units of its error, over which the tail is averaged
+_CHANCES = np.exp(-(_SHIFTS**2) / 2) / np.sqrt(2 * np.pi)
 
 
 class Points(NamedTuple):
-    """Estimates of one quantity. Each row of `systematics` is a fully correlated error."""
+    """Estimates of a quantity, with a first axis over ascending temperatures."""
 
-    reduced: Floats  # T/Tc
+    kT: Floats  # above Tc, its inverse
     values: Floats
-    covariance: Floats
-    systematics: Floats  # (terms, points), relative to the values
+    noise: Floats  # the error that is independent from point to point
+    shared: Floats  # and the error that they have in common
 
+    def kept(self, which: np.ndarray) -> "Points":
+        return Points(*(x[which] for x in self))
 
-class _Prior(NamedTuple):
-    length: float
-    amplitude: float
-    anchored: bool
-
-    def __call__(self, a: Floats, b: Floats) -> Floats:
-        """Return the covariance of f(a) and f(b), for arrays that broadcast."""
-        covariance = self._free(a, b)
-        if self.anchored:
-            covariance = covariance - self._free(a, 0.0) * self._free(0.0, b) / self._free(0.0, 0.0)
-        return covariance
-
-    def _free(self, a: Floats | float, b: Floats | float) -> Floats:
-        r = np.sqrt(5) * np.abs(a - b) / self.length  # Matern's kernel of order 5/2
-        return self.amplitude**2 * (1 + r + r * r / 3) * np.exp(-r) + _TREND**2 * (1 + a * b)
+    def joined(self, other: "Points") -> "Points":
+        both = Points(*map(np.concatenate, zip(self, other, strict=True)))
+        return both.kept(np.argsort(both.kT))
 
 
 class Curve:
-    """Calling it with T/Tc below 1 returns values and their standard errors.
+    """Calling it returns values and their standard errors, stacked. They are 0 from `end` on."""
 
-    `start` is the value expected at T = 0, which is imposed unless the points contradict it.
-    `Tc_error` is relative.
+    def __init__(self, points: Points, power: float, end: float, end_error: float) -> None:
+        self.points, self.power, self.end, self.end_error = points, power, end, end_error
+
+    def __call__(self, kT: Floats) -> Floats:
+        values, errors = self._at(kT, self.end)
+        last = self.points.kT[-1]
+        if (tail := kT > last).any():  # among the points, the value of Tc does not matter
+            for shift, chance in zip(_SHIFTS, _CHANCES, strict=True):
+                end = max(self.end + shift * self.end_error, (last + self.end) / 2)
+                moved = self._at(kT[tail], end)[0] - values[tail]
+                errors[tail] = np.hypot(errors[tail], np.sqrt(chance) * moved)
+        return np.array([values, errors])
+
+    def _at(self, kT: Floats, end: float) -> tuple[Floats, Floats]:
+        own, t = 1 - self.points.kT / end, np.maximum(1 - kT / end, 0)
+        weights, doubt = (
+            _interpolation(own, t) * (t[:, None] / own) ** self.power * (t[:, None] > 0)
+        )
+        values, errors = _combined(self.points, weights, doubt)
+        decades = np.log(own[-1] / np.clip(t, 1e-12, own[-1]))
+        return values, np.hypot(errors, (values.T * _POWER_ERROR * self.power * decades).T)
+
+    def bends(self) -> Floats:
+        """Return the error of interpolation in each interval, and the part that noise explains."""
+        own = 1 - self.points.kT / self.end
+        middles = (own[1:] + own[:-1]) / 2
+        doubt = _interpolation(own, middles)[1] * (middles[:, None] / own) ** self.power
+        noise = np.sqrt(np.tensordot(doubt**2, self.points.noise**2, 1))
+        return np.array([np.abs(np.tensordot(doubt, self.points.values, 1)), noise])
+
+
+class Susceptibility:
+    """The same for a positive quantity, whose logarithm the points give. It may diverge at `end`.
+
+    A variance is noisy, so these points are first smoothed, as far as their errors allow.
     """
 
-    def __init__(
-        self, points: Points, power: float, Tc_error: float, start: float | None = None
-    ) -> None:
-        self.power, self.Tc_error = power, Tc_error
-        t, values = 1 - points.reduced, points.values
-        self._x, self._shift = 1 - np.sqrt(t), power * points.reduced / t
-        self._unit = float(values[points.reduced.argmin()])
-        errors = np.sqrt(np.diag(points.covariance))
-        self._logarithmic = bool((values * np.sign(self._unit) > _SURELY_NOT_ZERO * errors).all())
-        if self._logarithmic:
-            y, per_value = np.log(values / self._unit / t**power), 1 / values
-            systematics = points.systematics
-        else:
-            self._unit = float((np.abs(values) + errors).max()) or 1.0
-            per_value = t**-power / self._unit
-            y = values * per_value
-            systematics, self._shift = points.systematics * y, self._shift * y
-        noise = points.covariance * np.outer(per_value, per_value)
-        noise += _RESOLUTION**2 * np.eye(len(y))
-        self._start, self._offset = None, 0.0
-        self._fit(y, noise, systematics.T @ systematics, False)
-        if start is not None:
-            value, error = self(np.zeros(1))
-            if abs(value[0] - start) <= _CONSISTENT * error[0]:
-                self._start, self._offset = start, start / self._unit
-                self._offset = np.log(self._offset) if self._logarithmic else self._offset
-                self._fit(y - self._offset, noise, systematics.T @ systematics, True)
+    def __init__(self, points: Points, power: float, end: float, end_error: float) -> None:
+        self.power, self.end, self.end_error = power, end, end_error
+        self._t = t = 1 - points.kT / end
+        self.logarithm = Curve(points._replace(values=points.values - power * np.log(t)), 0, end, 0)
+        self._smoother = _smoother(1 - np.sqrt(t), self.logarithm.points.values, points.noise)
 
-    def _fit(self, y: Floats, noise: Floats, shared: Floats, anchored: bool) -> None:
-        """Choose the prior and the factor on the noise under which the points are likeliest."""
-        priors = [_Prior(*scales, anchored) for scales in product(_LENGTHS, _AMPLITUDES)]
-        smooth = np.array([prior(self._x[:, None], self._x) for prior in priors]) + shared
-        best = -np.inf
-        for factor in _NOISE_FACTORS:
-            covariances = smooth + factor**2 * noise
-            misfits = np.linalg.solve(covariances, y[:, None])[..., 0] @ y
-            # A factor must earn its place: chance alone often gains a little by it.
-            evidence = -(misfits + np.linalg.slogdet(covariances)[1]) / 2 - 3 * np.log(factor)
-            if evidence.max() <= best:
-                break
-            best, chosen = evidence.max(), evidence.argmax()
-            self._prior, self._covariance, self._y = priors[chosen], covariances[chosen], y
+    def __call__(self, kT: Floats) -> Floats:
+        """Return values and errors below `end`."""
+        t, points = 1 - kT / self.end, self.logarithm.points
+        weights, doubt = _interpolation(self._t, t)
+        log, error = _combined(points, weights @ self._smoother, doubt @ self._smoother)
+        beyond = np.maximum(1 - t / self._t[-1], 0)
+        drift = self.end_error / (t * self.end + self.end_error) * beyond
+        drift = np.hypot(drift, _POWER_ERROR * np.log1p(-beyond))
+        values = np.exp(log) * t**self.power
+        return np.array([values, values * np.hypot(error, self.power * drift)])
 
-    def __call__(self, reduced: Floats) -> tuple[Floats, Floats]:
-        t = 1 - reduced
-        x = 1 - np.sqrt(t)
-        overlap = self._prior(x[:, None], self._x)
-        weights = np.linalg.solve(self._covariance, overlap.T).T
-        f = self._offset + weights @ self._y
-        variance = np.maximum(self._prior(x, x) - (weights * overlap).sum(axis=1), 0)
-        # Moving Tc moves the power law, but among the points f makes up for that.
-        shift = self.power * reduced / (t + self.Tc_error) * (1 if self._logarithmic else f)
-        variance += (self.Tc_error * (shift - weights @ self._shift)) ** 2
-        envelope = self._unit * t**self.power
-        values = envelope * (np.exp(f) if self._logarithmic else f)
-        errors = np.abs(values if self._logarithmic else envelope) * np.sqrt(variance)
-        if self._start is None:
-            return values, errors
-        return np.where(reduced > 0, values, self._start), np.where(reduced > 0, errors, 0.0)
+
+def _combined(points: Points, weights: Floats, doubt: Floats) -> tuple[Floats, Floats]:
+    variance = np.tensordot(weights**2, points.noise**2, 1)
+    variance += np.tensordot(weights, points.shared, 1) ** 2
+    variance += np.tensordot(doubt, points.values, 1) ** 2
+    return np.tensordot(weights, points.values, 1), np.sqrt(variance)
+
+
+def _interpolation(own: Floats, t: Floats) -> Floats:
+    """Return the matrices (2, t, own) that turn f at the points into f at t, and into its error."""
+    nodes, x = 1 - np.sqrt(own), np.maximum(1 - np.sqrt(t), 1 - np.sqrt(own[0]))[:, None]
+    unit = np.eye(len(nodes))
+    slopes = np.diff(unit, axis=0) / np.diff(nodes)[:, None]
+    curvatures = np.diff(slopes, axis=0) / (nodes[2:] - nodes[:-2])[:, None]
+    n = np.clip(np.searchsorted(nodes, x[:, 0]) - 1, 0, len(nodes) - 2)
+    left, right = (curvatures[np.clip(n + side, 0, len(curvatures) - 1)] for side in (-1, 0))
+    start, stop = nodes[n, None], nodes[n + 1, None]
+    share, arch = (x - start) / (stop - start), (x - start) * (x - stop)
+    weights = unit[n] + slopes[n] * (x - start) + arch * (left + share * (right - left))
+    # At either end there is one parabola only, and a straight line stands in for the other.
+    at_an_end = (n == 0) | (n == len(nodes) - 2)
+    doubt = arch * np.where(at_an_end[:, None], left, right - left) / 2
+
+    tail, last = x[:, 0] > nodes[-1], slice(-_TAIL_POINTS, None)
+    onward = (x[tail] - nodes[-1]) * np.polyfit(nodes[last], unit[last], 1)[0]
+    weights[tail], doubt[tail] = unit[-1] + onward, _SLOPE_ERROR * onward
+    return np.array([weights, doubt])
+
+
+def _smoother(x: Floats, y: Floats, noise: Floats) -> Floats:
+    """Return the matrix of Whittaker's smoother, as strong as Mallows's Cp finds best."""
+    slopes = np.diff(np.eye(len(x)), axis=0) / np.diff(x)[:, None]
+    noise = np.maximum(noise, 1e-6)
+    roughness = np.diff(slopes, axis=0) / np.sqrt(x[2:] - x[:-2])[:, None] * noise
+    gains, modes = np.linalg.eigh(roughness.T @ roughness)
+    kept = 1 / (1 + np.outer(np.geomspace(1e-5, 10, 25), np.maximum(gains, 0)))
+    risks = ((1 - kept) ** 2 * (y / noise @ modes) ** 2 + 2 * kept).sum(axis=1)
+    return noise[:, None] * (modes * kept[risks.argmin()]) @ modes.T / noise

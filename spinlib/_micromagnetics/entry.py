@@ -12,7 +12,7 @@ from .._files import FileName
 from .._model import Model, ground_state
 from .._model.order import magnetic_cell
 from .._simulation.engine.options import RunOptions
-from .._simulation.engine.stages import checkpoint_folder
+from .._simulation.engine.stages import subfolder
 from .._theory.methods import METHODS
 from .._theory.problem import Choices
 from .._warnings import warn
@@ -135,7 +135,7 @@ def _simulated(model: Model, chosen: Simulation, kTc: float | None) -> Solution:
     if reason := why_no_order(model):
         raise ValueError(f"there is no Ms, A or K: {reason}")
 
-    folder, serial = checkpoint_folder(chosen.options["checkpoint"]), count()
+    serial = count()
 
     def solve(model: Model) -> Solution:
         if chosen.quantum:
@@ -144,7 +144,9 @@ def _simulated(model: Model, chosen: Simulation, kTc: float | None) -> Solution:
 
     def rough_kTc(model: Model) -> float:
         nonlocal chosen
-        own = RunOptions(checkpoint=folder and folder / f"rough-{next(serial)}", progress=False)
+        own = RunOptions(
+            checkpoint=subfolder(chosen.options, f"rough-{next(serial)}"), progress=False
+        )
         found = simulated(
             model, chosen._replace(effort=_ROUGH_EFFORT, options=chosen.options | own)
         )

@@ -74,6 +74,7 @@ def _scaled_at(
         turning = anisotropic & (own < solution.kTc) & (cell.net != 0)
         return cell._replace(
             A_tensor=cell.A_tensor * factor,
+            A=cell.A * factor,
             chi_parallel=cell.chi_parallel / factor,
             chi_perpendicular=cell.chi_perpendicular / np.where(turning, 1, factor),
         )
@@ -88,5 +89,8 @@ def _scaled_at(
         for a, b in zip(values, moved, strict=True)
     )
     errors = PerCell(*map(np.hypot, errors, shifts))
-    errors = errors._replace(A_tensor=np.hypot(errors.A_tensor, error * values.A_tensor))
+    errors = errors._replace(
+        A_tensor=np.hypot(errors.A_tensor, error * values.A_tensor),
+        A=np.hypot(errors.A, error * values.A),
+    )
     return scaled(values), scaled(errors)

@@ -64,6 +64,7 @@ class Stages:
         usual_equilibration: int | None = None,
         *,
         settle: bool = False,
+        replicas: int | None = None,
     ) -> Sampled:
         """Return what `sample` does, or if it must `settle`, what `until_settled` does.
 
@@ -75,7 +76,8 @@ class Stages:
 
         def attempt(sweeps: int, equilibration: int | None) -> Sampled:
             own = self._options | RunOptions(equilibration=equilibration)
-            if stage := self._take(sampler, kT, sweeps, traced, equilibration):
+            own["replicas"] = replicas or own["replicas"]
+            if stage := self._take(sampler, kT, sweeps, traced, equilibration, own["replicas"]):
                 own["checkpoint"], seed = stage.path, stage.identity["seed"]
             else:
                 own["checkpoint"], seed = self._free_name(), next(self._fresh_seeds)
@@ -106,12 +108,13 @@ class Stages:
         sweeps: int,
         traced: int,
         equilibration: int | None,
+        replicas: int,
     ) -> _Stage | None:
         """Return the longest unused stage that is this run, or the start of it."""
         if not self._unused:
             return None
         sampler = example_of(source)
-        wanted = arguments(source, kT, self._options["replicas"], traced)
+        wanted = arguments(source, kT, replicas, traced)
         if equilibration is not None:
             wanted["equilibration"] = in_whole_rounds(sampler, "equilibration", equilibration, 0)
         sweeps = in_whole_rounds(sampler, sampler.counted, sweeps, 2)
@@ -155,6 +158,12 @@ def _stage(path: Path) -> _Stage:
         # The table of release 1.1 measured other things, so its runs give their seed and no more.
         outdated = header["version"] < 3 and identity["method"] == "micromagnetics"
         return _Stage(path, identity, can_be_extended(header), not outdated)
+
+
+def subfolder(options: RunOptions, name: str) -> Path | None:
+    """Return the checkpoint of further `Stages` within the same call."""
+    folder = checkpoint_folder(options.get("checkpoint"))
+    return folder and folder / name
 
 
 def checkpoint_folder(checkpoint: FileName | None) -> Path | None:

@@ -1,85 +1,149 @@
-"""The ordering temperature, where boxes of three sizes look alike."""
+"""The ordering temperature, where boxes of three sizes look alike.
 
-from collections.abc import Sequence
+At Tc the mean square of the order parameter falls as L^-(d - 2 + eta). Let D1 and D2 be by how much
+ln <m^2> misses that law from L to 2L, and from 2L to 4L. Corrections to scaling die away as
+L^-omega, so at Tc D2 = 2^-omega D1. What is not known of omega is part of the error.
+"""
+
 from typing import NamedTuple
 
 import numpy as np
 
 from ..._checks import Floats
-from ..ordering import OMEGA
-from .boxes import Measured
+from ..._model import ground_state
+from ..simd.lanes import LANES
+from .boxes import Size
 from .magnet import Magnet
+from .runner import Measured, Runner
 
-WHOLE, ALONG, ACROSS = range(3)  # the parts of the order parameter, about the magnet's axis
-#: By dimension: <m^2> falls as L^-(d - 2 + eta) at Tc. In three, eta is 0.036 to 0.038 whether
-#: the order parameter has one, two or three components; in two, it has Ising's 1/4.
-DECAY = {3: 1.0375, 2: 0.25}
-# What may be left in a box that resolves the bonds, for each unit of `Magnet.coarseness`.
-_LATTICE_TERM = {"log_square": 0.6, "binder": 0.12}
-_UNFELT_WALL = 0.02  # `Magnet.inverse_wall` of an anisotropy that moves Tc by about 0.03%
-_DEGREE = 3  # of the polynomial in T that follows one box through the critical region
+# By dimension, d - 2 + eta. In three, eta is 0.036 to 0.038 whether the order parameter has one,
+# two or three components; in two, it has Ising's 1/4.
+_DECAY = {3: 1.0375, 2: 0.25}
+# 2^-omega: omega is 0.8 for the leading correction, and 2 for the lattice's own.
+_SHRINKING, _SHRINKING_ERROR = 0.4, 0.17
+# An anisotropy too weak for the box still raises Tc: by this share times (a/wall)^(2/phi), with the
+# crossover exponent phi = 1.27. The factor is that of simple cubic.
+_CROSSOVER_SHIFT, _CROSSOVER_POWER = 0.12, 1.57
+
+_FIRST_WINDOW = (0.25, 1.1)  # of the mean-field bound
+_PILOT_ROUNDS = 0.3  # of those of the full run
+_MOST_SEARCHES, _MOST_WINDOWS = 10, 5
+_CRITICAL_FALL = 0.5  # of ln <m^2> in the largest box, from the middle of its window to an end
+_WIDEST_WINDOW = 0.08  # relative, from the middle to an end
 
 
 class Critical(NamedTuple):
-    """kTc and its standard error."""
+    """kTc and its standard error, and what the boxes showed there."""
 
     kT: float
     error: float
+    slope: float  # of ln <m^2> against -ln T, in the largest box
+    components: int  # of the order parameter, that are critical in the largest box
+    plan: list[Size]
+    boxes: list[Measured]
 
 
-def ordering_part(magnet: Magnet, log_square: Floats) -> int:
-    """Return the part of the order parameter that orders, from its squares (T, 3) near Tc."""
-    if not len(magnet.K):
-        return WHOLE
-    _, along, across = np.exp(log_square).mean(axis=0)
-    return ALONG if 2 * along > across else ACROSS
+def critical_point(run: Runner, plan: list[Size], rough: Critical | None = None) -> Critical:
+    """Find Tc in the three boxes of the `plan`, starting from a `rough` value if there is one."""
+    if rough is None:
+        centre, half = _search(run, plan)
+    else:
+        centre, half = rough.kT, max(_half_width(rough.slope), rough.error / rough.kT)
+    for _ in range(_MOST_WINDOWS):
+        kT = centre * (1 + half * np.linspace(-1, 1, LANES))
+        found = _best_fit(run.magnet, plan, [run.order(size, kT) for size in plan])
+        miss = found.kT / centre - 1
+        if abs(miss) <= half:
+            return found
+        centre *= 1 + np.clip(miss, -3 * half, 3 * half)
+        half = max(half, _half_width(found.slope))
+    raise ValueError(
+        f"boxes of up to {plan[-1].cells} cells do not agree on an ordering temperature near "
+        f"kT = {centre:.4g}: the order may change on warming, or need larger boxes (effort=)"
+    )
 
 
-def critical_point(magnet: Magnet, boxes: Sequence[Measured], lanes: slice) -> Critical:
-    """Fit Tc to the cumulant and to the scaled <m^2>, at the temperatures `lanes`.
+def _half_width(slope: float) -> float:
+    return _CRITICAL_FALL / max(slope, _CRITICAL_FALL / _WIDEST_WINDOW)
 
-    A box too small to feel a weak anisotropy puts Tc too low by the whole order parameter and too
-    high by its easy part. So both are used, and what the estimates disagree by enters the error.
+
+def _search(run: Runner, plan: list[Size]) -> tuple[float, float]:
+    """Return a rough kTc, and the relative half-width of the largest box's critical region."""
+    dimension, bound = run.magnet.dimension, ground_state(run.magnet.model).kT_bound
+    part = 2 if dimension == 3 else np.count_nonzero(run.magnet.lags == 0) - 1
+    pilots = [
+        Size(size.cells, round(_PILOT_ROUNDS * size.rounds), -(-size.arrangements // 3))
+        for size in plan
+    ]
+    window, pair = bound * np.array(_FIRST_WINDOW), pilots[:2]
+    for _ in range(_MOST_SEARCHES):
+        kT, ratio = np.geomspace(window[0], window[1], LANES), window[1] / window[0]
+        small, large = (run.order(x, kT, False).mean("log_square")[:, part] for x in pair)
+        excess = (small - large) / np.log(2) - _DECAY[dimension]
+        # Counting the ordered temperatures is proof against a noisy one among them.
+        ordered = int(np.sum(excess < 0))
+        centre = window[0] * ratio ** ((ordered - 0.5) / (LANES - 1))
+        if not 0 < ordered < LANES:  # outside the window: move it
+            window = centre * ratio ** np.array([-0.9, 0.1] if ordered == 0 else [-0.1, 0.9])
+        elif pair[1] is not pilots[2]:  # narrow it to a few steps, and take the larger boxes
+            pair, window = pilots[1:], centre * ratio ** np.array([-0.08, 0.08])
+        else:
+            near = slice(max(ordered - 3, 0), ordered + 3)
+            x = np.log(kT[near] / centre)
+            rise, offset = np.polyfit(x, excess[near], 1)
+            crossing = centre * np.exp(np.clip(-offset / abs(rise), x[0], x[-1]))
+            return float(crossing), _half_width(-np.polyfit(x, large[near], 1)[0])
+    raise ValueError(
+        f"no ordering temperature was found between kT = {window[0]:.3g} and {bound:.3g}: "
+        "the magnet may be too dilute or too frustrated to order"
+    )
+
+
+def _best_fit(magnet: Magnet, plan: list[Size], boxes: list[Measured]) -> Critical:
+    """Fit the first one, two or three components, whichever give the smallest error.
+
+    Components that a weak anisotropy holds back put Tc too low, while fewer are noisier.
     """
-    part = ordering_part(magnet, boxes[-1].mean("log_square")[lanes])
-    if not magnet.hard and magnet.inverse_wall < _UNFELT_WALL:
-        part = WHOLE
-    parts = {part} if magnet.hard else {part, WHOLE}
-    fits = [_fit_crossing(magnet, boxes, lanes, name, p) for name in _LATTICE_TERM for p in parts]
-    kT, error = np.array(fits).T
-    weights = error**-2 / (error**-2).sum()
-    mean = weights @ kT
-    # The estimates share their data, so their mean is no better than the best of them.
-    excess = weights @ (kT - mean) ** 2 - (weights @ error**2 - error.min() ** 2) / 2
-    return Critical(float(mean), float(np.sqrt(error.min() ** 2 + max(excess, 0))))
+    lags = magnet.lags
+    shifts = [_CROSSOVER_SHIFT * magnet.inverse_wall(2 * lag) ** _CROSSOVER_POWER for lag in lags]
+    squares = np.diff(np.exp(boxes[-1].mean("log_square")).mean(axis=0), prepend=0)
+    components = round(squares.sum() ** 2 / (squares @ squares))
+    fits = []
+    for part in range(3):
+        if part == 2 or lags[part + 1] > lags[part]:  # else nothing tells the next one from it
+            kT, error, slope = fit(boxes, part, magnet.dimension)
+            fits.append((float(np.hypot(error, shifts[part] * kT)), kT, slope))
+    error, kT, slope = min(fits)
+    return Critical(kT, error, slope, components, plan, boxes)
 
 
-def _fit_crossing(
-    magnet: Magnet, boxes: Sequence[Measured], lanes: slice, name: str, part: int
-) -> Critical:
-    """Return where the three boxes' values fit a + c L^-omega."""
-    kT = boxes[0].kT[lanes]
+def fit(boxes: list[Measured], part: int, dimension: int) -> tuple[float, float, float]:
+    """Return kTc, its error, and the slope of ln <m^2> in the largest box."""
+    kT = boxes[0].kT
     centre, half = kT.mean(), np.ptp(kT) / 2
-    sizes = np.array([max(box.cells) for box in boxes], dtype=float)
-    shrinking = sizes ** -OMEGA[magnet.dimension]
-    contrast = np.cross(np.ones(3), shrinking)  # blind to a and to c
-    contrast /= contrast[-1]
-    fit = np.linalg.pinv(np.vander((kT - centre) / half, _DEGREE + 1))
-    excess, covariance = np.zeros(_DEGREE + 1), np.zeros((_DEGREE + 1, _DEGREE + 1))
-    for weight, size, box in zip(contrast, sizes, boxes, strict=True):
-        values = box.mean(name)[lanes, part]
-        if name == "log_square":
-            values = values + DECAY[magnet.dimension] * np.log(size)
-        excess += weight * fit @ values
-        covariance += weight**2 * fit @ box.covariance(name, part)[lanes, lanes] @ fit.T
-    lattice = _LATTICE_TERM[name] * contrast @ [magnet.coarseness(box.cells) for box in boxes]
+    design = np.vander((kT - centre) / half, 3)
+    solver = np.linalg.pinv(design)
+    small, medium, large = (
+        solver @ box.mean("log_square")[:, part] + [0, 0, _DECAY[dimension] * np.log(2) * n]
+        for n, box in enumerate(boxes)
+    )
+    excess = (large - medium) - _SHRINKING * (medium - small)
 
     # The slope over the whole window is surer than that at one point, and cannot vanish there.
-    slope = -abs(np.polyval(excess, 1) - np.polyval(excess, -1)) / 2
-    x = 0.0
+    slope, x = abs(excess[1]), 0.0
     for _ in range(30):
         inside = np.clip(x, -1, 1)
-        x += 0.5 * (inside - np.polyval(excess, inside) / slope - x)
-    powers = np.vander([np.clip(x, -1, 1)], _DEGREE + 1)[0]
-    error = np.sqrt(powers @ covariance @ powers + lattice**2) / -slope
-    return Critical(centre + half * x, half * error * max(abs(x), 1))
+        x += 0.5 * (inside + np.polyval(excess, inside) / slope - x)
+    weights = np.vander([np.clip(x, -1, 1)], 3)[0] @ solver
+    noise = [_error_of_sum(box, part, weights) for box in boxes]
+    errors = np.array([_SHRINKING, 1 + _SHRINKING, 1]) * noise
+    correction = _SHRINKING_ERROR * np.polyval(medium - small, np.clip(x, -1, 1))
+    error = np.hypot.reduce([*errors, correction]) / slope * max(abs(x), 1)
+    return float(centre + half * x), float(half * error), float(-large[1] * centre / half)
+
+
+def _error_of_sum(box: Measured, part: int, weights: Floats) -> float:
+    """Return the error of a weighted sum of ln <m^2> over the temperatures."""
+    noise = np.hypot.reduce(weights * box.noise("log_square")[:, part])
+    each = box.values["log_square"][..., part] @ weights
+    return float(max(noise, each.std(ddof=1) / np.sqrt(len(each))) if len(each) > 1 else noise)

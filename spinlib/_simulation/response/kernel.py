@@ -5,56 +5,79 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._compiled import inline, kernel
-from ..classical.box import Box, cubic_field, quadratic_field, site_of
-from ..classical.fields import uncut_field
-from ..simd.lanes import Vector, accumulate, cross, dot, load, store, vector
+from ..classical.box import times
+from ..simd.lanes import (
+    Vector,
+    accumulate,
+    cross,
+    dot,
+    load,
+    number,
+    sqrt,
+    store,
+    vector,
+)
 
 #: The rows of `sums` that come before those of the magnet's sites.
-TORQUE, CUBIC_TORQUE, CURRENTS, BOND_DIAGONAL, BOND_OFF_DIAGONAL, SITES = 0, 1, 2, 5, 6, 7
+TORQUE, CUBIC_TORQUE, CURRENTS, BOND_DIAGONAL, BOND_OFF_DIAGONAL = 0, 1, 2, 5, 6
+TENSOR_COST, SITES = 7, 8
 _BLOCK = 64  # slots that are summed in single precision
 
 
-class Probe(NamedTuple):
-    """What to measure. A part with no entries is skipped."""
+class Bonds(NamedTuple):
+    """A list of bonds. The far end of one is the slot ``lookup[home[slot] + step[bond]]``."""
 
-    # For the twist, each bond once; for the waves, those that the `Box` leaves out.
-    # A bond's far end is the slot lookup[home[slot] + step[bond]].
-    site: np.ndarray  # (slots,) in an alloy, of its arrangement
     first: np.ndarray  # (sites + 1,)
     home: np.ndarray  # (slots,)
     step: np.ndarray  # (bonds,)
     lookup: np.ndarray  # the slots of a box that is padded with its periodic images
-    geometry: np.ndarray  # (bonds, 10) J times x, y, z, xx, yy, zz, yz, xz, xy of its vector, and 1
-    factor: np.ndarray  # (bonds, 16) on J, in each lane
-    varied: bool  # whether there is such a factor
-    # For the torques.
-    weight: np.ndarray  # (sites,) in the order parameter
-    phases: np.ndarray  # (slots, 2 waves) cosines and sines
+    geometry: np.ndarray  # (bonds, columns)
+
+
+class Probe(NamedTuple):
+    """Where to measure."""
+
+    site: np.ndarray  # (slots,) in an alloy, of its arrangement
+    species: np.ndarray  # (slots,) the magnet's site; one more for a spin that is not joined to it
+    weight: np.ndarray  # (species,) in the order parameter, with its sign
+    pairs: Bonds  # each once, with x, y, z, xx, yy, zz, yz, xz, xy of its vector
+    tensor_bonds: Bonds  # in both directions, with (1 - cos k.r)/2 for each of three waves
+    phases: np.ndarray  # (slots, 2 waves) cosines and sines; none in an isotropic magnet
+
+
+class Couplings(NamedTuple):
+    """The constants of unit spins: plain numbers, or rows of 16 if each lane has its own."""
+
+    J: np.ndarray  # (pairs,)
+    tensors: np.ndarray  # (9 tensor bonds,) what they have besides J
+    K: np.ndarray  # (9 species,)
+    cubic: np.ndarray  # (species,)
 
 
 @inline
-def _far_end(probe: Probe, spins: np.ndarray, slot: int, bond: int) -> Vector:
-    other = load(spins, probe.lookup[np.uint64(probe.home[slot] + probe.step[bond])])
-    if probe.varied:
-        other *= load(probe.factor, bond)
-    return other
+def _far_end(bonds: Bonds, spins: np.ndarray, slot: int, bond: int) -> Vector:
+    return load(spins, bonds.lookup[np.uint64(bonds.home[slot] + bonds.step[bond])])
 
 
 @inline
-def _twist(probe: Probe, spins: np.ndarray, start: int, stop: int, sums: np.ndarray) -> None:
-    """Add the spin currents J r (s_i x s_j), and J r r (s_i . s_j)."""
+def _twist(
+    probe: Probe, J: np.ndarray, spins: np.ndarray, u: Vector, start: int, sums: np.ndarray
+) -> None:
+    """Add the spin currents J r (s x s'), and the rigid cost J r r [s.s' + (s.u)(s'.u)]."""
     zero = vector(0.0, 0.0, 0.0)
     along_x = along_y = along_z = diagonal = off_diagonal = zero
-    g = probe.geometry
-    for slot in range(start, stop):
+    pairs = probe.pairs
+    g = pairs.geometry
+    for slot in range(start, min(start + _BLOCK, len(spins))):
         site, spin = probe.site[slot], load(spins, slot)
+        stretched = spin + dot(spin, u) * u
         x = y = z = zero
-        for b in range(probe.first[site], probe.first[site + 1]):
-            other = _far_end(probe, spins, slot, b)
+        for b in range(pairs.first[site], pairs.first[site + 1]):
+            other = number(J, b) * _far_end(pairs, spins, slot, b)
             x += g[b, 0] * other
             y += g[b, 1] * other
             z += g[b, 2] * other
-            product = dot(spin, other)
+            product = dot(stretched, other)
             diagonal += product * vector(g[b, 3], g[b, 4], g[b, 5])
             off_diagonal += product * vector(g[b, 6], g[b, 7], g[b, 8])
         along_x += cross(spin, x)
@@ -67,40 +90,56 @@ def _twist(probe: Probe, spins: np.ndarray, start: int, stop: int, sums: np.ndar
     accumulate(sums, BOND_OFF_DIAGONAL, off_diagonal)
 
 
-@kernel
-def measure(
-    box: Box,
+@inline
+def _torques(
     probe: Probe,
+    couplings: Couplings,
     spins: np.ndarray,
-    bond_torques: bool,
+    u: Vector,
+    start: int,
     sums: np.ndarray,
     waves: np.ndarray,
 ) -> None:
-    """Add to `sums`, and to `waves` the Fourier sums of the order parameter and of the torque.
+    """Add the torques of the anisotropy, their Fourier sums, and those of the spins."""
+    torque = cubic_torque = cost = vector(0.0, 0.0, 0.0)
+    bonds, tensors, count = probe.tensor_bonds, couplings.tensors, probe.phases.shape[1]
+    for slot in range(start, min(start + _BLOCK, len(spins))):
+        site, species, spin = probe.site[slot], np.int64(probe.species[slot]), load(spins, slot)
+        field = 2.0 * times(couplings.K, species, spin)
+        for b in range(np.int64(bonds.first[site]), np.int64(bonds.first[site + 1])):
+            other = _far_end(bonds, spins, slot, b)
+            field += times(tensors, b, other)
+            # The sum of (a x s).tensor.(a x s') over the two axes a across u.
+            trace = number(tensors, 9 * b) + number(tensors, 9 * b + 4) + number(tensors, 9 * b + 8)
+            turned = trace * dot(spin, other) - dot(other, times(tensors, b, spin))
+            turned -= dot(cross(u, spin), times(tensors, b, cross(u, other)))
+            cost += turned * vector(
+                bonds.geometry[b, 0], bonds.geometry[b, 1], bonds.geometry[b, 2]
+            )
+        own = cross(spin, field)
+        cubic = cross(spin, 2.0 * number(couplings.cubic, species) * (spin * spin * spin))
+        torque += own
+        cubic_torque += cubic
+        for wave in range(count):
+            phase, row = probe.phases[slot, wave], (1 + species) * count + wave
+            store(waves, wave, load(waves, wave) + phase * (own + cubic))
+            store(waves, row, load(waves, row) + phase * spin)
+    accumulate(sums, TORQUE, torque)
+    accumulate(sums, CUBIC_TORQUE, cubic_torque)
+    accumulate(sums, TENSOR_COST, cost)
 
-    Isotropic bonds exert no torque on the whole, so a uniform one needs no `bond_torques`.
-    """
-    waved = len(waves) > 0
+
+@kernel
+def measure(
+    probe: Probe, couplings: Couplings, spins: np.ndarray, sums: np.ndarray, waves: np.ndarray
+) -> None:
+    """Add to `sums`, and to `waves` the Fourier sums of the torque and then of each species."""
+    order = vector(0.0, 0.0, 0.0)
+    for slot in range(len(spins)):
+        accumulate(sums, SITES + probe.species[slot], load(spins, slot))
+        order += probe.weight[probe.species[slot]] * load(spins, slot)
+    u = (1.0 / sqrt(dot(order, order) + 1e-20)) * order
     for start in range(0, len(spins), _BLOCK):
-        stop = min(start + _BLOCK, len(spins))
-        torque = cubic_torque = vector(0.0, 0.0, 0.0)
-        for slot in range(start, stop):
-            site, spin = site_of(box, slot), load(spins, slot)
-            accumulate(sums, SITES + site, spin)
-            field = quadratic_field(box, site, spin)
-            if bond_torques:
-                field += uncut_field(box, spins, slot)
-            if waved:
-                for b in range(probe.first[probe.site[slot]], probe.first[probe.site[slot] + 1]):
-                    field += probe.geometry[b, 9] * _far_end(probe, spins, slot, b)
-            own, cubic = cross(spin, field), cross(spin, cubic_field(box, site, spin))
-            torque += own
-            cubic_torque += cubic
-            for wave in range(probe.phases.shape[1]):
-                phase = probe.phases[slot, wave]
-                store(waves, 2 * wave, load(waves, 2 * wave) + phase * probe.weight[site] * spin)
-                store(waves, 2 * wave + 1, load(waves, 2 * wave + 1) + phase * (own + cubic))
-        accumulate(sums, TORQUE, torque)
-        accumulate(sums, CUBIC_TORQUE, cubic_torque)
-        if len(probe.step) and not waved:
-            _twist(probe, spins, start, stop, sums)
+        _twist(probe, couplings.J, spins, u, start, sums)
+        if len(waves):
+            _torques(probe, couplings, spins, u, start, sums, waves)

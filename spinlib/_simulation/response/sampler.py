@@ -1,176 +1,228 @@
-"""Monte Carlo that measures a box's stiffness and anisotropy, about its own order parameter."""
+"""Monte Carlo that measures a box's order alone, or also its stiffness and anisotropy."""
 
 from collections.abc import Callable, Sequence
-from functools import cached_property
-from itertools import combinations
 from math import prod
 
 import numpy as np
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
 
 from ..._checks import Floats, Ints
 from ..._compiled import aligned
 from ..._model import Model
-from ..._model.bonds import reverse, row_keys
-from ..._model.energy import Energy
-from ..._model.parameters import bond_vectors
-from ..classical.box import Box
+from ..._model.bonds import find_rows, reverse, row_keys
+from ..._model.parameters import single_ion_tensors
 from ..classical.monte_carlo import MonteCarloSampler
 from ..classical.varying import VaryingSampler
 from ..engine.sampler import State
 from ..engine.system import System
-from ..simd.lanes import LANES
 from . import kernel
-from .magnet import Magnet, across, relaxed_shifts
-from .observables import Observables, Waves
+from .magnet import Magnet
+from .observables import Observables, Units
+from .twist import Twist, split_exchange
 
 #: Gives a classical model for each kT, where the constants depend on the temperature.
 Effective = Callable[[Floats], Sequence[Model]]
 
-# A wave in a hard magnet is best about as long as a wall: a longer one costs too little exchange
-# to be told from the anisotropy. But it must not resolve the bonds.
-_WAVE_PER_WALL = 0.7
-_MOST_PHASE_ON_A_BOND = 0.6
-_MOVES_BESIDE_LONG_BONDS = 2  # to a measurement, which visits them all and so costs more
+_MOST_PHASE_ON_A_BOND = 0.8  # of the waves, so that they do not resolve the bonds
+_NOISY_SHARE = 0.1  # of anisotropic terms that cancel at T = 0, and yet exert torques when warm
+_MOVES_BESIDE_LONG_BONDS = 3  # to a measurement, which visits them all and so costs more
+_FELT = 0.01  # of the largest field: a weaker single-ion term hardly ever rejects the large moves
 
 
-class ResponseSampler(MonteCarloSampler):
-    """A box of a magnet, or one arrangement of it. A `pilot` measures the order alone."""
+class _Sampler(MonteCarloSampler):
+    """A box of a magnet, or one arrangement of it."""
 
-    method = "micromagnetics"
-    whole = True
-
-    def __init__(self, system: System, magnet: Magnet, pilot: bool) -> None:
+    def __init__(self, system: System, magnet: Magnet) -> None:
         super().__init__(system)
-        self.watched, self.options = ("order",), {"pilot": pilot}
-        if not magnet.hard:  # the other moves are then hardly ever rejected
+        self.magnet, self.options = magnet, {}
+        constants = self.layout.constants
+        if max(np.abs(constants.K).max(), np.abs(constants.K_cubic).max()) < _FELT:
             self.recipe = self.recipe._replace(metropolis=0)
-        model, energy = system.model, Energy.of(system.model)
-        cells = system.arrangement.cells if system.arrangement else system.cells
-        twisted, waved = not pilot and not magnet.hard, not pilot and magnet.hard
-        self._bond_torques = waved or (twisted and energy.tensor is not None)
-
-        signs = magnet.signs[system.species]
-        weights = signs[energy.i] * signs[energy.j] * across(energy, magnet.easy)
-        shifts = np.zeros((len(signs), 3)) if pilot else relaxed_shifts(model, weights)
-        vectors = bond_vectors(model) + shifts[energy.j] - shifts[energy.i]
-        slots = self.layout.slot_of
-        waves, phases = None, np.zeros((slots.size, 0))
-        if waved:
-            k = _wave_vectors(magnet, cells)
-            origins = np.moveaxis(np.indices(system.cells), 0, -1)[..., None, :]
-            angles = ((origins + model.positions) @ model.cell + shifts) @ k.T
-            phases = np.empty((slots.size, 2 * len(k)))
-            phases[slots] = np.concatenate([np.cos(angles), np.sin(angles)], axis=-1)
-            along = vectors @ k.T
-            waves = Waves(k, weights @ (1 - np.cos(along)) / (weights @ along**2 / 2))
-
-        listed = _each_once(model.bonds) if twisted else np.zeros(0, dtype=np.int64)
-        if waved and self.near is not None:
-            listed = np.setdiff1d(np.arange(len(model.J)), self.near)
-        self._listed = listed
-        if self.near is not None and not pilot:
-            self.interval = _MOVES_BESIDE_LONG_BONDS
-        length = np.abs(vectors).max()  # keeps any unit within float32
-        x, y, z = vectors[listed].T / length
-        geometry = np.array([x, y, z, x * x, y * y, z * z, y * z, x * z, x * y, x**0])
-        geometry *= energy.J[listed]
-        site = np.empty(slots.size, dtype=np.uint32)
-        site[slots] = np.arange(len(signs))
-        moments = magnet.signs * magnet.model.moment
-        self.probe = kernel.Probe(
-            site,
-            np.searchsorted(energy.i[listed], np.arange(len(signs) + 1)).astype(np.uint32),
-            *_neighbours(slots, model.bonds[listed]),
-            np.ascontiguousarray(geometry.T / self.layout.scale, dtype=np.float32),
-            np.zeros((0, LANES), dtype=np.float32),
-            False,
-            (moments / np.abs(moments).max()).astype(np.float32),
-            phases.astype(np.float32),
-        )
-        self.observables = Observables(
-            magnet,
-            prod(cells),
-            system.counts(),
-            self.layout.scale,
-            length if twisted else None,
-            waves,
-        )
-        self.columns = self.observables.columns
-
-    @cached_property
-    def box(self) -> Box:
-        """The Hamiltonian without any far bonds, whose whole table would be huge."""
-        layout = self.layout
-        return layout.box if self.near is None else layout.box_of(layout.constants, self.near)
-
-    def probe_for(self, state: State) -> kernel.Probe:
-        return self.probe
-
-    def advance(self, state: State, first: int, count: int) -> Floats:
-        if first < 0:
-            return super().advance(state, first, count * self.interval)
-        sums = np.zeros((count, kernel.SITES + len(self.probe.weight), 3, LANES))
-        waves = aligned(np.zeros((count, 2 * self.probe.phases.shape[1], 3, LANES), np.float32))
-        box, probe = self.box_for(state), self.probe_for(state)
-        for row in range(count):
-            self.move(state, rounds=self.interval)
-            kernel.measure(box, probe, state["spins"], self._bond_torques, sums[row], waves[row])
-        return self.observables.rows(sums, waves)
-
-    def estimates(self, means: Floats, kT: float) -> dict[str, Floats]:
-        return self.observables.estimates(means, kT)
 
     def spins(self, state: State) -> None:
         """A table keeps no spins."""
 
 
-class VaryingResponseSampler(ResponseSampler, VaryingSampler):
-    """The same for an `effective` magnet, whose constants depend on the temperature."""
+class OrderSampler(_Sampler):
+    """Measures the order parameter and the moment, along the magnet's critical axes."""
 
-    def __init__(self, system: System, magnet: Magnet, pilot: bool, effective: Effective) -> None:
-        super().__init__(system, magnet, pilot)
-        self.effective = effective
+    method = "order"
+
+    def __init__(self, system: System, magnet: Magnet) -> None:
+        super().__init__(system, magnet)
+        self.columns, self.watched = 6, ("square",)
+
+    def rows(self, sums: Floats) -> Floats:
+        magnet, (sites, _) = self.magnet, self._by_system(sums)
+        sites = np.einsum("rpiaw,ba->rwpbi", sites, magnet.critical_axes)
+        domains = sites[:, :, 1:] if self.staggered else sites
+        order = domains @ magnet.weights / (self._counts @ magnet.weights)
+        net = sites[:, :, 0] @ magnet.model.moment
+        cells = self.system.spins / magnet.spins
+        return np.concatenate([(order**2).sum(axis=2), net**2 / cells], axis=2)
+
+    def estimates(self, means: Floats, kT: float) -> dict[str, Floats]:
+        """`log_square` is of the first one, two and three components of the order parameter.
+
+        `moment2` is a cell's, along the easy directions and along the others, if there are any.
+        """
+        squares, moments = np.cumsum(means[..., :3], axis=-1), means[..., 3:]
+        easy = self.magnet.lags == 0
+        parts = [moments[..., part].mean(axis=-1) for part in (easy, easy if easy.all() else ~easy)]
+        return {
+            "square": squares[..., -1],
+            "log_square": np.log(squares),
+            "moment2": np.stack(parts, axis=-1),
+        }
+
+
+class ResponseSampler(_Sampler):
+    """Measures all that `Observables` has."""
+
+    method = "micromagnetics"
+    whole = True
+
+    def __init__(self, system: System, magnet: Magnet) -> None:
+        super().__init__(system, magnet)
+        self.watched = ("length",)
+        if self.near is not None:
+            self.interval = _MOVES_BESIDE_LONG_BONDS
+        model, slots = system.model, self.layout.slot_of
+        cells = system.arrangement.cells if system.arrangement else system.cells
+        self._signs = magnet.signs[system.species]
+        twist = Twist.of(model, self._signs, magnet.easy) if system.arrangement else magnet.twist
+        joined, loose = _joined(model, self._signs)
+        k = _wave_vectors(magnet, cells) if magnet.anisotropy else np.zeros((0, 3))
+        self.units = Units(
+            self.layout.scale, magnet.anisotropy or 1.0, np.abs(magnet.model.cell).max()
+        )
+
+        inside = joined[model.bonds[:, 0]]
+        forward, backward = row_keys(np.vstack([model.bonds, reverse(model.bonds)])).reshape(2, -1)
+        self._pairs = np.flatnonzero(inside & (forward < backward))
+        self._tensor_bonds = np.flatnonzero(inside & model.J_tensor.any(axis=(1, 2)))
+        x, y, z = twist.vectors[self._pairs].T / self.units.length
+        geometry = np.column_stack([x, y, z, x * x, y * y, z * z, y * z, x * z, x * y])
+        costs = np.zeros((len(self._tensor_bonds), 3))
+        costs[:, : len(k)] = (1 - np.cos(twist.vectors[self._tensor_bonds] @ k.T)) / 2
+
+        origins = np.moveaxis(np.indices(system.cells), 0, -1)[..., None, :]
+        angles = ((origins + model.positions) @ model.cell + twist.shifts) @ k.T
+        phases = np.empty((slots.size, 2 * len(k)), dtype=np.float32)
+        phases[slots] = np.concatenate([np.cos(angles), np.sin(angles)], axis=-1)
+        site = np.empty(slots.size, dtype=np.uint32)
+        site[slots] = np.arange(len(self._signs))
+        species = np.where(joined, system.species, len(magnet.signs)).astype(np.uint32)
+        self.probe = kernel.Probe(
+            site,
+            species[site],
+            np.append(magnet.signs * magnet.weights, 0).astype(np.float32),
+            _bond_list(slots, model.bonds[self._pairs], geometry),
+            _bond_list(slots, model.bonds[self._tensor_bonds], costs),
+            phases,
+        )
+        self.couplings = kernel.Couplings(*(x.astype(np.float32) for x in self.constants_of(model)))
+        self.observables = Observables(magnet, prod(cells), system.counts(), loose, self.units, k)
+        self.columns = self.observables.columns
+
+    def constants_of(self, model: Model) -> list[Floats]:
+        """Return the `Couplings` of a model that has the system's sites and some of its bonds."""
+        own = self.system.model.bonds
+        J, tensors = np.zeros(len(own)), np.zeros((len(own), 3, 3))
+        rows = find_rows(own, model.bonds)
+        J[rows], tensors[rows] = split_exchange(model, self.magnet.easy)
+        one = self.system.one_of_each_species()
+        K = (single_ion_tensors(model) * model.S[:, None, None] ** 2)[one]
+        cubic = (model.K_cubic * model.S**4)[one]
+        anisotropic = (
+            tensors[self._tensor_bonds].ravel(),
+            np.append(K, [0] * 9),
+            np.append(cubic, 0),
+        )
+        return [
+            J[self._pairs] / self.units.exchange,
+            *(x / self.units.anisotropy for x in anisotropic),
+        ]
+
+    def couplings_for(self, state: State) -> kernel.Couplings:
+        return self.couplings
+
+    def start(self, kT: Floats, seed: np.random.SeedSequence) -> State:
+        """Start in the magnet's own domain, which need not be the one that `ground_state` picks."""
+        spins = self.layout.to_lanes(np.outer(self._signs, self.magnet.easy))
+        return super().start(kT, seed) | {"spins": spins}
+
+    def advance(self, state: State, first: int, count: int) -> Floats:
+        if first < 0:
+            return super().advance(state, first, count * self.interval)
+        sums, waves = self.observables.empty(count)
+        waves, couplings = aligned(waves), self.couplings_for(state)
+        for row in range(count):
+            self.move(state, rounds=self.interval)
+            kernel.measure(self.probe, couplings, state["spins"], sums[row], waves[row])
+        return self.observables.rows(sums, waves)
+
+    def estimates(self, means: Floats, kT: float) -> dict[str, Floats]:
+        return self.observables.estimates(means, kT)
+
+
+class Varying(VaryingSampler):
+    """Makes either sampler one for an `effective` magnet, which the runner then gives it."""
+
+    effective: Effective
 
     def model_at(self, kT: float) -> tuple[Model, Floats]:
         return self.effective(np.array([kT]))[0], self.system.h
 
+
+class VaryingOrderSampler(OrderSampler, Varying):
+    pass
+
+
+class VaryingResponseSampler(ResponseSampler, Varying):
     def start(self, kT: Floats, seed: np.random.SeedSequence) -> State:
-        models = self.system.model, *self.effective(kT)
-        own, *lanes = (Energy.of(model).J[self._listed] for model in models)
-        factor = np.divide(lanes, own, np.ones((len(kT), len(own))), where=own != 0)
-        return super().start(kT, seed) | {"factor": np.ascontiguousarray(factor.T, np.float32)}
+        lanes = zip(*map(self.constants_of, self.effective(kT)), strict=True)
+        stacked = (aligned(np.stack(each, axis=-1).astype(np.float32)) for each in lanes)
+        return super().start(kT, seed) | dict(zip(kernel.Couplings._fields, stacked, strict=True))
 
-    def probe_for(self, state: State) -> kernel.Probe:
-        return self.probe._replace(factor=state["factor"], varied=True)
-
-
-def _each_once(bonds: Ints) -> Ints:
-    """Return one of the two rows that list each pair."""
-    forward, backward = row_keys(np.vstack([bonds, reverse(bonds)])).reshape(2, -1)
-    return np.flatnonzero(forward < backward)
+    def couplings_for(self, state: State) -> kernel.Couplings:
+        return kernel.Couplings(*(state[name] for name in kernel.Couplings._fields))
 
 
-def _neighbours(slots: Ints, bonds: Ints) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Return `home`, `step` and `lookup` of a `Probe`, for slots (*cells, sites)."""
+def _joined(model: Model, signs: Floats) -> tuple[np.ndarray, float]:
+    """Return which sites are in the largest cluster, and the others' sum of squared moments."""
+    n, ends = len(signs), tuple(model.bonds[:, :2].T)
+    _, cluster = connected_components(coo_array((np.ones(len(model.J)), ends), (n, n)))
+    largest = np.bincount(cluster).argmax()
+    moments = np.delete(np.bincount(cluster, signs * model.moment), largest)
+    return cluster == largest, float(moments @ moments)
+
+
+def _bond_list(slots: Ints, bonds: Ints, geometry: Floats) -> kernel.Bonds:
+    """Return these bonds of the model, for slots (*cells, sites)."""
     reach = np.abs(bonds[:, 2:]).max(axis=0, initial=0)
     padded = np.pad(slots, [*zip(reach, reach, strict=True), (0, 0)], mode="wrap")
     strides = np.cumprod([1, *padded.shape[:0:-1]])[:0:-1]
     home = np.empty(slots.size, dtype=np.int64)
     home[slots] = ((np.moveaxis(np.indices(slots.shape[:3]), 0, -1) + reach) @ strides)[..., None]
-    return home, bonds[:, 2:] @ strides + bonds[:, 1], padded.ravel().astype(np.uint32)
+    return kernel.Bonds(
+        np.searchsorted(bonds[:, 0], np.arange(slots.shape[-1] + 1)).astype(np.uint32),
+        home,
+        bonds[:, 2:] @ strides + bonds[:, 1],
+        padded.ravel().astype(np.uint32),
+        np.ascontiguousarray(geometry, dtype=np.float32),
+    )
 
 
 def _wave_vectors(magnet: Magnet, cells: tuple[int, ...]) -> Floats:
-    """Return as many waves of the box as the stiffness has components, (waves, 3)."""
-    edges = np.array(cells)[magnet.periodic]
-    reciprocal = 2 * np.pi * np.linalg.pinv(magnet.model.cell[magnet.periodic] * edges[:, None]).T
-    stiffness = magnet.basis[0]
-    diagonals = [
-        min(a + b, a - b, key=lambda k: round(np.log(k @ stiffness @ k), 6))
-        for a, b in combinations(reciprocal, 2)
-    ]
-    k = np.array([*reciprocal, *diagonals])
-    cost = 2 * np.einsum("ka,ab,kb->k", k, stiffness, k).min()
-    wanted = _WAVE_PER_WALL * np.sqrt(magnet.masses(magnet.K, magnet.K_cubic)[1] / cost)
+    """Return a wave along each edge of the box, (dimension, 3).
+
+    It is about as long as a wall: a longer one costs too little exchange beside the anisotropy.
+    """
+    k = 2 * np.pi * np.linalg.pinv(magnet.edges(cells)).T
+    cost = 2 * np.einsum("ka,ab,kb->k", k, magnet.stiffness, k).mean()
+    mass = max(magnet.masses(magnet.K, magnet.K_cubic).mean(), _NOISY_SHARE * magnet.anisotropy)
+    wanted = np.sqrt(mass / cost)
     allowed = _MOST_PHASE_ON_A_BOND / (2 * np.pi * np.sqrt(magnet.coarseness(cells)))
     return k * max(round(min(wanted, allowed)), 1)

@@ -1,0 +1,111 @@
+"""The one cell on which a collinear magnet is simulated, whichever cell it was given on.
+
+It is primitive, and its vectors are as short as they can be for a spin wave. So a box of such cells
+can be made about cubic for the waves.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._checks import Floats, Ints
+from ..._model import Model
+from ..._model.bonds import connectivity, find_rows, row_keys
+from ..._model.cells import pieces, supercell, taken
+from ..._model.lattice import shortest_basis, triangular_basis
+from ..._model.symmetry import primitive
+from .twist import Twist
+
+
+class Cell(NamedTuple):
+    """Its first `model.dimension` lattice vectors are those along which the bonds lead on."""
+
+    model: Model
+    signs: Floats
+    given: Model
+    site_of: Ints  # the site that each of the given model's is a copy of
+    bond_from: Ints  # a bond of the given model that each is a copy of
+
+    def like(self, other: Model) -> Model:
+        """Return on this cell a model with the given one's sites, and some of its bonds."""
+        bonds = find_rows(other.bonds, self.given.bonds[self.bond_from])
+        sites = np.unique(self.site_of, return_index=True)[1]
+        constants = taken(other, sites, bonds[bonds >= 0])
+        own = self.model
+        return Model(own.cell, own.positions, own.bonds[bonds >= 0], **constants)
+
+
+def compact_cell(model: Model, signs: Floats, easy: Floats) -> Cell:
+    """Reduce a model whose spins point along the `easy` axis with these signs."""
+    small, site_of, bond_of = primitive(model, tuple(signs))
+    signs = signs[np.unique(site_of, return_index=True)[1]]
+    if not is_one_magnet(small):
+        raise ValueError(
+            "a box of this model falls into magnets with no bond between them: give one of them"
+        )
+    basis = triangular_basis(connectivity(small.bonds, len(signs)).loops)
+    edges, stiffness = basis @ small.cell, Twist.of(small, signs, easy).stiffness
+    _require_stiffness(stiffness, len(basis), np.abs(small.J).max() * (edges**2).sum(axis=1).min())
+    basis = _completed(shortest_basis(wave_metric(edges, stiffness)) @ basis)
+
+    inverse = np.linalg.inv(basis)
+    positions = small.positions @ inverse
+    home = np.floor(positions.round(6))
+    i, j = small.bonds[:, :2].T
+    offsets = np.round(small.bonds[:, 2:] @ inverse + home[j] - home[i])
+    bonds = np.column_stack([i, j, offsets]).astype(np.int64)
+    compact = Model(
+        basis @ small.cell, positions - home, bonds, **taken(small, slice(None), slice(None))
+    )
+    bond_from = np.unique(bond_of, return_index=True)[1][np.argsort(row_keys(bonds))]
+    return Cell(compact, signs, model, site_of, bond_from)
+
+
+def wave_metric(edges: Floats, stiffness: Floats) -> Floats:
+    """Return the products of the `edges` (d, 3) in the space where spin waves are isotropic."""
+    values, axes = np.linalg.eigh(2 * stiffness)
+    scaled = edges @ axes[:, -len(edges) :] / np.sqrt(values[-len(edges) :])
+    return scaled @ scaled.T
+
+
+def is_one_magnet(model: Model) -> bool:
+    """Tell whether a chain of bonds joins any two spins of the crystal, or of one sheet."""
+    component, loops, _ = connectivity(model.bonds, len(model.S))
+    if component.any():
+        return False
+    return round(abs(np.linalg.det(_completed(triangular_basis(loops))))) == 1
+
+
+def separate_magnets(model: Model) -> list[Model]:
+    """Return one of each kind of the sheets and crystals that no bond joins."""
+    found = {}
+    for piece in pieces(model):
+        if piece.dimension < 2:
+            continue
+        if not is_one_magnet(piece):  # its copies interpenetrate
+            loops = triangular_basis(connectivity(piece.bonds, len(piece.S)).loops)
+            piece = pieces(supercell(piece, _completed(loops)))[0]
+        found[tuple(np.sort(np.concatenate([piece.J, piece.K, piece.S])))] = piece
+    return list(found.values())
+
+
+def _completed(basis: Ints) -> Ints:
+    """Add to the two vectors of a sheet one that leads to the next sheet."""
+    if len(basis) == 3:
+        return basis
+    # Euclid's algorithm on the normal's components finds the vector that rises the least.
+    steps, rises = np.eye(3, dtype=np.int64), np.cross(*basis)
+    while np.count_nonzero(rises) > 1:
+        *_, smaller, larger = np.argsort(np.abs(rises), kind="stable")
+        times = rises[larger] // rises[smaller]
+        rises[larger] -= times * rises[smaller]
+        steps[larger] -= times * steps[smaller]
+    return np.vstack([basis, steps[np.abs(rises).argmax()]])
+
+
+def _require_stiffness(stiffness: Floats, dimension: int, typical: float) -> None:
+    if np.linalg.eigvalsh(stiffness)[-dimension] <= 1e-9 * typical:
+        raise ValueError(
+            "this magnet has no stiffness along some direction at T = 0, since its bonds compete, "
+            "so no box stands for its crystal"
+        )
