@@ -1,9 +1,10 @@
 """A curve through measured points, which ends in a power law at Tc.
 
 The curve is t^p f(x), with t = 1 - T/Tc and x = 1 - sqrt(t). In x, both the expansion about T = 0
-and the corrections to scaling are power series. Between two points f is a blend of the two
-parabolas through them and one neighbour, and half their difference is its error. So a bend is never
-smoothed away, and the curve itself says where more points are needed.
+and the corrections to scaling are power series. The points of f are smoothed, but only within their
+own noise, so a bend that they show stays. Between two points f is a blend of the two parabolas
+through them and one neighbour, and half their difference is its error. So the curve itself says
+where more points are needed.
 """
 
 from typing import NamedTuple
@@ -15,6 +16,7 @@ from .._checks import Floats
 _TAIL_POINTS = 4  # whose slope carries f on from the last point to Tc
 _SLOPE_ERROR = 0.5  # relative, of that slope
 _POWER_ERROR = 0.06  # relative: half the way from Heisenberg's exponents to Ising's
+_STRENGTHS = np.geomspace(1e-24, 1e6, 91)  # of the smoothing, from none to a parabola
 _SHIFTS = np.arange(-3.5, 4)  # of Tc, in units of its error, over which the tail is averaged
 _CHANCES = np.exp(-(_SHIFTS**2) / 2) / np.sqrt(2 * np.pi)
 
@@ -27,7 +29,7 @@ class Points(NamedTuple):
     noise: Floats  # the error that is independent from point to point
     shared: Floats  # and the error that they have in common
 
-    def kept(self, which: np.ndarray) -> "Points":
+    def kept(self, which: np.ndarray | slice) -> "Points":
         return Points(*(x[which] for x in self))
 
     def joined(self, other: "Points") -> "Points":
@@ -40,25 +42,36 @@ class Curve:
 
     def __init__(self, points: Points, power: float, end: float, end_error: float) -> None:
         self.points, self.power, self.end, self.end_error = points, power, end, end_error
+        t = 1 - points.kT / end
+        envelope = t**power
+        columns = (x.reshape(len(t), -1).T / envelope for x in (points.values, points.noise))
+        each = [_smoothed(1 - np.sqrt(t), y, noise) for y, noise in zip(*columns, strict=True)]
+        self._values = np.array([envelope * values for values, _ in each]).T
+        self._roots = np.array([envelope[:, None] * root for _, root in each])
 
     def __call__(self, kT: Floats) -> Floats:
         values, errors = self._at(kT, self.end)
         last = self.points.kT[-1]
-        if (tail := kT > last).any():  # among the points, the value of Tc does not matter
+        tail = kT > last  # among the points, the value of Tc does not matter
+        if self.end_error and tail.any():
             for shift, chance in zip(_SHIFTS, _CHANCES, strict=True):
                 end = max(self.end + shift * self.end_error, (last + self.end) / 2)
                 moved = self._at(kT[tail], end)[0] - values[tail]
                 errors[tail] = np.hypot(errors[tail], np.sqrt(chance) * moved)
-        return np.array([values, errors])
+        return np.reshape([values, errors], (2, len(kT), *self.points.values.shape[1:]))
 
     def _at(self, kT: Floats, end: float) -> tuple[Floats, Floats]:
         own, t = 1 - self.points.kT / end, np.maximum(1 - kT / end, 0)
-        weights, doubt = (
-            _interpolation(own, t) * (t[:, None] / own) ** self.power * (t[:, None] > 0)
-        )
-        values, errors = _combined(self.points, weights, doubt)
-        decades = np.log(own[-1] / np.clip(t, 1e-12, own[-1]))
-        return values, np.hypot(errors, (values.T * _POWER_ERROR * self.power * decades).T)
+        envelope = np.where(t[:, None] > 0, (t[:, None] / own) ** self.power, 0)
+        weights, doubt = _interpolation(own, t) * envelope
+        values, decades = weights @ self._values, np.log(own[-1] / np.clip(t, 1e-12, own[-1]))
+        errors = [
+            np.hypot.reduce(weights @ self._roots, axis=2).T,
+            weights @ self.points.shared.reshape(len(own), -1),
+            doubt @ self._values,
+            values * _POWER_ERROR * self.power * decades[:, None],
+        ]
+        return values, np.hypot.reduce(errors)
 
     def bends(self) -> Floats:
         """Return the error of interpolation in each interval, and the part that noise explains."""
@@ -70,34 +83,46 @@ class Curve:
 
 
 class Susceptibility:
-    """The same for a positive quantity, whose logarithm the points give. It may diverge at `end`.
-
-    A variance is noisy, so these points are first smoothed, as far as their errors allow.
-    """
+    """The same for a positive quantity, whose logarithm the points give. It may diverge at `end`."""
 
     def __init__(self, points: Points, power: float, end: float, end_error: float) -> None:
         self.power, self.end, self.end_error = power, end, end_error
-        self._t = t = 1 - points.kT / end
-        self.logarithm = Curve(points._replace(values=points.values - power * np.log(t)), 0, end, 0)
-        self._smoother = _smoother(1 - np.sqrt(t), self.logarithm.points.values, points.noise)
+        regular = points.values - power * np.log(1 - points.kT / end)
+        self.logarithm = Curve(points._replace(values=regular), 0, end, 0)
 
     def __call__(self, kT: Floats) -> Floats:
         """Return values and errors below `end`."""
-        t, points = 1 - kT / self.end, self.logarithm.points
-        weights, doubt = _interpolation(self._t, t)
-        log, error = _combined(points, weights @ self._smoother, doubt @ self._smoother)
-        beyond = np.maximum(1 - t / self._t[-1], 0)
+        (log, error), t = self.logarithm(kT), 1 - kT / self.end
+        beyond = np.maximum(1 - t / (1 - self.logarithm.points.kT[-1] / self.end), 0)
         drift = self.end_error / (t * self.end + self.end_error) * beyond
         drift = np.hypot(drift, _POWER_ERROR * np.log1p(-beyond))
         values = np.exp(log) * t**self.power
         return np.array([values, values * np.hypot(error, self.power * drift)])
 
 
-def _combined(points: Points, weights: Floats, doubt: Floats) -> tuple[Floats, Floats]:
-    variance = np.tensordot(weights**2, points.noise**2, 1)
-    variance += np.tensordot(weights, points.shared, 1) ** 2
-    variance += np.tensordot(doubt, points.values, 1) ** 2
-    return np.tensordot(weights, points.values, 1), np.sqrt(variance)
+def _smoothed(x: Floats, y: Floats, noise: Floats) -> tuple[Floats, Floats]:
+    """Return Whittaker's smoothing of y, and a root of its covariance.
+
+    It penalises the third derivative, as strongly as makes the points likeliest. The noise is taken
+    as measured, so that a bend can never be put down to it.
+    """
+    unit = noise.max()
+    if not unit:
+        return y, np.zeros((len(y), len(y)))
+    differences = np.eye(len(x))
+    for order in 1, 2, 3:
+        differences = np.diff(differences, axis=0) / (x[order:] - x[:-order])[:, None]
+    differences *= np.sqrt(x[3:] - x[:-3])[:, None]
+    exact = noise < 1e-6 * unit  # as the value at T = 0 is
+    weighted = differences * np.where(exact, 1e-6, noise / unit)
+    left, gains, modes = np.linalg.svd(weighted)
+    amplitudes = differences @ y @ left / gains / unit
+    penalties = np.outer(_STRENGTHS, gains**2)
+    removed = penalties / (1 + penalties)
+    misfits = (removed * amplitudes**2 - np.log(removed)).sum(axis=1)
+    removed = removed[misfits.argmin()]
+    kept = np.append(1 - removed, np.ones(3))
+    return y - noise * (removed * amplitudes @ modes[:-3]), noise[:, None] * modes.T * np.sqrt(kept)
 
 
 def _interpolation(own: Floats, t: Floats) -> Floats:
@@ -119,14 +144,3 @@ def _interpolation(own: Floats, t: Floats) -> Floats:
     onward = (x[tail] - nodes[-1]) * np.polyfit(nodes[last], unit[last], 1)[0]
     weights[tail], doubt[tail] = unit[-1] + onward, _SLOPE_ERROR * onward
     return np.array([weights, doubt])
-
-
-def _smoother(x: Floats, y: Floats, noise: Floats) -> Floats:
-    """Return the matrix of Whittaker's smoother, as strong as Mallows's Cp finds best."""
-    slopes = np.diff(np.eye(len(x)), axis=0) / np.diff(x)[:, None]
-    noise = np.maximum(noise, 1e-6)
-    roughness = np.diff(slopes, axis=0) / np.sqrt(x[2:] - x[:-2])[:, None] * noise
-    gains, modes = np.linalg.eigh(roughness.T @ roughness)
-    kept = 1 / (1 + np.outer(np.geomspace(1e-5, 10, 25), np.maximum(gains, 0)))
-    risks = ((1 - kept) ** 2 * (y / noise @ modes) ** 2 + 2 * kept).sum(axis=1)
-    return noise[:, None] * (modes * kept[risks.argmin()]) @ modes.T / noise

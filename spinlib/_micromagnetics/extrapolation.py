@@ -60,7 +60,7 @@ def crystal_points(magnet: Magnet, boxes: list[Measured]) -> dict[str, Points]:
         found = [_corrected(box, name, rank, each) for box, each in zip(boxes, lost, strict=True)]
         if name == "K":
             found = [_with_unequal_waves(*each) for each in zip(found, g, strict=True)]
-        own = _extrapolated(*found)
+        own = _extrapolated(found)
         size = np.abs(own.values.T)
         doubts = [own.shared.T, wobble * size.max(axis=-1, keepdims=True)]
         if name.startswith("A"):
@@ -73,7 +73,7 @@ def crystal_points(magnet: Magnet, boxes: list[Measured]) -> dict[str, Points]:
     along = [_logarithm(box, "along", x, 1 / kT) for box, x in zip(boxes, added, strict=True)]
     across = [_logarithm(box, "across", 0 * kT, 1 + 0 * kT) for box in boxes]
     for name, found in ("along", along), ("across", across):
-        own = _extrapolated(*found, scale=1 / _FAR_APART)
+        own = _extrapolated(found, scale=1 / _FAR_APART)
         points[name] = own._replace(shared=np.hypot(own.shared, lost[1])).kept(used)
     return points | {"loose": _corrected(large, "loose", 0, lost[1]).kept(used)}
 
@@ -109,7 +109,8 @@ def _logarithm(box: Measured, name: str, added: Floats, factor: Floats) -> Point
     return Points(box.kT, np.log(values * factor), noise / values, scatter / values)
 
 
-def _extrapolated(small: Points, large: Points, scale: float | None = None) -> Points:
+def _extrapolated(boxes: list[Points], scale: float | None = None) -> Points:
+    small, large = boxes
     step = large.values - small.values
     scale = scale or np.abs(large.values).max() or 1.0
     doubt = _STEP_ERROR * np.abs(step) * (1 + np.abs(step) / (_FAR_APART * scale))
