@@ -79,7 +79,10 @@ class Crystal:
         points, start = self._points[name], np.asarray(start)[None]
         first = Points(np.zeros(1), start, 0 * start, doubt * np.abs(start))
         if is_alloy(self.magnet.model):  # whose sums are those of no arrangement
-            coldest, points = points.kept(slice(1))._replace(kT=np.zeros(1)), points.kept(slice(1, None))
+            coldest, points = (
+                points.kept(slice(1))._replace(kT=np.zeros(1)),
+                points.kept(slice(1, None)),
+            )
             allowed = _COLLINEAR * np.abs(start).max() + _BEND_IN_ERRORS * coldest.noise
             if name.startswith("A") or (np.abs(coldest.values - start) > allowed).any():
                 first = coldest

@@ -16,6 +16,7 @@ from .._simulation.engine.stages import subfolder
 from .._theory.methods import METHODS
 from .._theory.problem import Choices
 from .._warnings import warn
+from .bond_range import range_verdict
 from .by_simulation import by_simulation
 from .by_theory import by_theory
 from .conversion import Tabulation
@@ -65,7 +66,8 @@ def micromagnetics(
     model : Model
         With any collinear order. If it states no units, they are taken to be meV and angstrom.
     T : float or array_like, optional
-        Temperatures **in kelvin**. By default about 50 round values from 0 to beyond Tc.
+        Temperatures **in kelvin**. By default about 50 round values from 0 to beyond Tc, and from a
+        simulation some 20 more around Tc.
     method : {"auto", "mc", "semiclassical"} or a theory of `solve`
         A theory answers at once, but near Tc its A can be far off (:doc:`/book/micromagnetics`).
     decoupling, accuracy
@@ -123,12 +125,15 @@ def micromagnetics(
         solution = _by_theory(model, chosen, kTc)
     if scale:
         solution = rescaled_solution(solution, *scale)
-    solution = solution._replace(notes=_assumed_units(model) + solution.notes)
-    for remark in solution.warnings:
+    convergence, serious = range_verdict(model)
+    solution = solution._replace(notes=_assumed_units(model) + solution.notes + convergence)
+    for remark in solution.warnings + (convergence if serious else ()):
         warn(remark)
     volume = magnetic_volume(magnetic_cell(model).model, thickness)
     tabulation = Tabulation(model, volume, solution).with_compensation()
-    return tabulation(round_temperatures(solution.kTc / units.kelvin) if T is None else T)
+    if T is None:
+        T = round_temperatures(solution.kTc / units.kelvin, isinstance(chosen, Simulation))
+    return tabulation(T)
 
 
 def _simulated(model: Model, chosen: Simulation, kTc: float | None) -> Solution:

@@ -60,12 +60,17 @@ def _sheet_spacing(model: Model) -> float:
     return float(np.gcd.reduce(miller) / np.linalg.norm(np.linalg.solve(model.cell, miller)))
 
 
-def round_temperatures(Tc: float) -> Floats:
-    """Return some 35 to 70 temperatures in round steps, from 0 to a fifth above Tc."""
+def round_temperatures(Tc: float, finer: bool = False) -> Floats:
+    """Return some 35 to 70 temperatures in round steps, from 0 to a fifth above Tc.
+
+    If `finer`, the steps are a fifth as long around Tc, where the curves are steep.
+    """
     decade = 10 ** np.floor(np.log10(Tc / 40))
     steps = decade * np.array([1, 2, 2.5, 5, 10])
     step = steps[np.abs(np.log(steps * 40 / Tc)).argmin()]
-    return step * np.arange(np.ceil(1.2 * Tc / step) + 1)
+    fifths = np.arange(5 * np.ceil(1.2 * Tc / step) + 1)
+    steep = (0.9 * Tc < fifths * step / 5) & (fifths * step / 5 < 1.03 * Tc)
+    return step * (fifths[(fifths % 5 == 0) | (steep & finer)] / 5)
 
 
 def _unit_slips(model: Model) -> list[str]:
