@@ -25,11 +25,11 @@ from ._theory.decoupling import find_decoupling
 from ._theory.methods import METHODS
 from ._theory.orbits import Orbits
 from ._theory.problem import Choices
-from ._warnings import warn
 
 __all__ = ["curie_temperature", "lattice_green", "low_temperature", "near_curie", "watson"]
 
 _Decoupling = str | Callable[[float], float] | None
+_ION_NODES = 200  # in cos(theta): exact to rounding up to K S^2 = 500 kT
 _Values = Any  # a float for one number, and otherwise an array of the shape given
 
 
@@ -59,6 +59,8 @@ def lattice_green(
     Lambda = _checks.finite("Lambda", Lambda)
     for bad in Lambda[(Lambda < 0) | (Lambda > 1)][:1]:
         raise ValueError(f"Lambda = {bad} must be from 0 to 1")
+    require_model(model)
+    model = model.replace(K_tensor=None, K_cubic=0)  # the sum is over the exchange alone
     orbits = _one_site(model)
     if cells is None and orbits.dimension < 3 and (Lambda == 1).any():
         raise ValueError(
@@ -137,9 +139,12 @@ def curie_temperature(
         \Lambda = \frac{Q}{Q + \eta\kappa}.
 
     Classical spins have S in place of S + 1. Without anisotropy, :math:`\Lambda = 1` and P = W.
-    :doc:`/book/critical-region` derives it. The arguments are those of `spinlib.solve`.
+    :doc:`/book/critical-region` derives it. Mean-field theory has the root of :math:`k_BT_c = J_0
+    \langle S_z^2\rangle`, averaged over a lone ion at that temperature. The arguments are those of `spinlib.solve`.
     """
     magnet = _Magnet.of(model, Choices(method, decoupling, anisotropy))
+    if magnet.has_exact_ion:
+        return magnet.weiss_critical_point()[0]
     t, Q, _ = magnet.critical_point()
     return t * Q * magnet.J0 * magnet.S**2
 
@@ -161,6 +166,9 @@ def near_curie(
     """
     kT = _checks.temperatures(kT)
     magnet = _Magnet.of(model, Choices(method, decoupling, anisotropy))
+    if magnet.has_exact_ion:
+        kTc, amplitude = magnet.weiss_critical_point()
+        return _shaped(amplitude * np.sqrt(np.maximum(1 - kT / kTc, 0)))
     t, Q, g = magnet.critical_point()
     G, Gamma, dG, dGamma = magnet.sums(g)
     phi, cubic = magnet.phi, magnet.renormalising(magnet.cubic_term())
@@ -205,8 +213,9 @@ class _Magnet:
 
     @classmethod
     def of(cls, model: Model, choices: Choices) -> "_Magnet":
-        orbits = _one_site(model)
-        method, decoupling, anisotropy, *_ = choices.resolved(model)
+        theory = choices.resolved(model)
+        method, decoupling, anisotropy, *_ = theory
+        orbits = _one_site(theory.as_felt(model))
         quantum, mean_field = METHODS[method].quantum, METHODS[method].mean_field
         function = find_decoupling(decoupling)
         if orbits.dimension < 3:
@@ -217,7 +226,8 @@ class _Magnet:
         S, K, J0 = float(orbits.S[0]), float(orbits.K[0]), float(orbits.J @ orbits.bonds_in)
         if K < 0:
             raise ValueError(f"K = {K:g} is an easy plane: the closed forms need K >= 0")
-        anderson_callen = anisotropy == "anderson-callen" and not mean_field
+        # At low temperature the exact ion of mean-field theory has Anderson and Callen's K_eff.
+        anderson_callen = anisotropy == "anderson-callen"
         if anderson_callen and quantum and S < 0.75:
             K = 0.0  # (S^z)^2 is a constant
 
@@ -231,6 +241,11 @@ class _Magnet:
     def square(self) -> float:
         """The squared length of a spin over S^2."""
         return 1 + self.quantum / self.S
+
+    @property
+    def has_exact_ion(self) -> bool:
+        """Whether this is Weiss's theory of a spin with anisotropy."""
+        return METHODS[self.method].mean_field and self.anderson_callen and self.kappa > 0
 
     @property
     def phi(self) -> float:
@@ -288,20 +303,39 @@ class _Magnet:
             Q = brentq(lambda Q: implied(anisotropy / Q) - Q, low, high, xtol=1e-15)
         return u / self.sums(anisotropy / Q)[0], Q, anisotropy / Q
 
+    def weiss_critical_point(self) -> tuple[float, float]:
+        """Return kT_c and the amplitude of m, from the cumulants of a lone ion's S_z."""
+        S, J0, K = self.S, self.J0, self.kappa * self.J0 / 2
+        x, weights = np.polynomial.legendre.leggauss(_ION_NODES)
+        if self.quantum:
+            x, weights = np.linspace(-1, 1, round(2 * S) + 1), np.ones(round(2 * S) + 1)
 
-def _plain(model: Model) -> Model:
-    return model.replace(J_tensor=None, K_tensor=None, K_cubic=0.0)
+        def moment(power: int, kT: float) -> float:
+            return np.average(
+                (S * x) ** power, weights=weights * np.exp(K * S**2 * (x**2 - 1) / kT)
+            )
+
+        highest = J0 * S**2
+        kTc = brentq(
+            lambda kT: kT - J0 * moment(2, kT), highest / 4, 2 * highest, xtol=1e-15 * highest
+        )
+        second, fourth = moment(2, kTc), moment(4, kTc)
+        gain = second + K * (fourth - second**2) / kTc  # -kT^2 times the slope of the ion's chi
+        return kTc, kTc / (J0 * S) * np.sqrt(6 * gain / (3 * second**2 - fourth))
 
 
 def _one_site(model: Model) -> Orbits:
-    require_model(model)
     if "concentration" in (further := further_terms(model)):
         raise ValueError("the closed forms are not for alloys: use solve")
     if further:
-        warn(f"the closed forms leave out the model's {' and '.join(further)}: use solve")
-    if (state := ground_state(_plain(model).replace(K=0.0))).order != "ferromagnet":
+        zeros = ", ".join(name + ("=None" if "tensor" in name else "=0") for name in further)
+        raise ValueError(
+            f"the closed forms cannot hold the model's {' and '.join(further)}: use solve, or "
+            f"leave that out by model.replace({zeros})"
+        )
+    if (state := ground_state(model.replace(K=0.0))).order != "ferromagnet":
         raise ValueError(f"the closed forms need a ferromagnet, which is unstable here: {state}")
-    orbits = zone.reduce(_plain(model), None)
+    orbits = zone.reduce(model, None)
     if len(orbits.site_orbit) > 1:
         raise ValueError(
             f"the model has {len(orbits.site_orbit)} sites per primitive cell, and the closed "
@@ -314,7 +348,7 @@ def _one_site(model: Model) -> Orbits:
 
 def _band(model: Model, cells: tuple[int, int, int] | None) -> tuple[Floats, Floats]:
     """Return values of 1 - gamma_k, and their weights in a zone average."""
-    orbits = zone.reduce(_plain(model), cells)
+    orbits = zone.reduce(model, cells)
     if cells is None:
         bands = zone.lattice_bands(orbits, zone.panels_for(orbits, 0.0), rigid=True)
     else:

@@ -3,8 +3,6 @@
 from functools import partial
 
 import numpy as np
-from scipy.optimize import brentq
-from scipy.special import ive
 
 from .._checks import Floats
 from .._model import Model, ground_state
@@ -13,7 +11,7 @@ from .._model.order import MagneticCell, magnetic_cell
 from .._model.stability import twist_stiffness
 from .._progress import counting
 from .._theory.curve import Curve
-from .._theory.equilibrium import Equilibrium, anisotropy_factors
+from .._theory.equilibrium import Equilibrium, anisotropy_factors, rank_four_averages
 from .._theory.methods import METHODS
 from .._theory.problem import Choices
 from .._theory.solver import equilibrium, ordering
@@ -25,8 +23,15 @@ from .solution import PerCell, Solution
 def by_theory(model: Model, choices: Choices) -> Solution:
     """Find Tc, and leave the other temperatures until they are asked for."""
     theory = choices.resolved(model)
+    notes = _notes(model, theory.method)
+    model = theory.as_felt(model)
     kTc, remarks = ordering(model, choices)
     magnetic_cell(model)  # refuses non-collinear order
+    if not kTc and model.dimension == 3:
+        raise ValueError(
+            "this magnet does not order, so it has no Ms, A or K: its easy plane outweighs its "
+            "exchange, and holds each spin in the level S_z = 0"
+        )
     if not kTc:
         raise ValueError(
             "this two-dimensional magnet does not order without a gap, so it has no Ms, A or K: "
@@ -38,7 +43,7 @@ def by_theory(model: Model, choices: Choices) -> Solution:
         theory.title,
         kTc,
         partial(_per_cell, model, choices, cached_curves),
-        (*_notes(model, theory.method), *remarks),
+        (*notes, *remarks),
         warnings=remarks,
         description=theory.description,
         moments=partial(_moments, model, choices, cached_curves),
@@ -67,7 +72,7 @@ def _per_cell(
         A=np.trace(stiffness, axis1=-2, axis2=-1) / model.dimension,
         K=_anisotropy(state, cell, axis - (easier + harder) / 2),
         K_biaxial=_anisotropy(state, cell, easier - harder),
-        K_cubic=_cubic_energy(state, cell.model, METHODS[choices.resolved(model).method].quantum),
+        K_cubic=rank_four_averages(state) @ (cell.model.K_cubic * cell.model.concentration),
         chi_parallel=state.susceptibility,
         chi_perpendicular=state.transverse_susceptibility,
     )
@@ -114,40 +119,10 @@ def _anisotropy(state: Equilibrium, cell: MagneticCell, difference: Floats) -> F
     return np.where(np.abs(total) > noise, total, 0.0)
 
 
-def _cubic_energy(state: Equilibrium, model: Model, quantum: bool) -> Floats:
-    """Return the cubic constant of a cell to first order, after Callen and Callen.
-
-    A spin in the theory has the distribution of one in a field, so m fixes its rank-4 average.
-    """
-    m, total = _row_per_temperature(state.site_m), np.zeros(np.size(state.m))
-    for site in np.flatnonzero(model.K_cubic):
-        averages = [_rank_four(each, model.S[site], quantum) for each in m[:, site]]
-        total += model.K_cubic[site] * model.concentration[site] * np.array(averages)
-    return total.reshape(np.shape(state.m))[()]
-
-
-def _rank_four(m: float, S: float, quantum: bool) -> float:
-    """Return S^4 <P_4>, or the mean of Stevens's operator O_4^0 over 8, at a given m."""
-    levels, square = S - np.arange(round(2 * S) + 1), S * (S + 1)
-
-    def averages(x: float) -> tuple[float, float]:
-        if not quantum:
-            return ive(1.5, x) / ive(0.5, x), S**4 * ive(4.5, x) / ive(0.5, x)
-        weights = np.exp(x * (levels - S))
-        stevens = 35 * levels**4 + (25 - 30 * square) * levels**2 + 3 * square * (square - 2)
-        return weights @ levels / S / weights.sum(), weights @ stevens / 8 / weights.sum()
-
-    if m < 1e-3:
-        return 0.0
-    if averages(1e8)[0] <= m:
-        return averages(1e8)[1] if quantum else S**4
-    return averages(np.exp(brentq(lambda y: averages(np.exp(y))[0] - m, -15, np.log(1e8))))[1]
-
-
 def _notes(model: Model, method: str) -> list[str]:
     if not METHODS[method].quantum:
         return []
     note = f"quantum spins S = {', '.join(f'{S:g}' for S in np.unique(model.S))}"
-    if model.K.any() and not METHODS[method].mean_field:
+    if model.K.any() and not model.classical_K:
         note += ", whose K at T = 0 is the classical one times 1 - 1/2S"
     return [note]

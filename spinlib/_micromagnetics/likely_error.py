@@ -6,6 +6,7 @@ at K = 3 J.
 """
 
 from .._model import Model
+from .._model.alloy import is_alloy
 from .._theory.decoupling import find_decoupling
 from .._theory.methods import METHODS
 from .._theory.problem import Choices
@@ -22,7 +23,12 @@ _SHEETS = {
     _CALLEN: "in two dimensions, Tc can be 20% too high, or more",
     _RPA: "in two dimensions, Tc can be off by 10% or more, and A 40% too low at 0.9 Tc",
 }
-_QUANTUM = "near Tc, or with strong anisotropy, m can be off by 0.05 to 0.2"
+_QUANTUM = (
+    "near Tc m can be off by 0.05 to 0.2, and the Tc of a hard magnet or a monolayer can be 15-30% "
+    "too high, or more"
+)
+_QUANTUM_CALLEN = f"Tc is usually 8% (S = 5/2) to 60% (S = 1/2) too high; {_QUANTUM}"
+_ALLOY = "it knows no disorder, so a dilute alloy's Tc is higher still"
 
 
 def likely_error(model: Model, choices: Choices) -> str:
@@ -32,7 +38,7 @@ def likely_error(model: Model, choices: Choices) -> str:
     if method.mean_field:
         verdict = _MEAN_FIELD
     elif method.quantum:
-        verdict = _QUANTUM
+        verdict = _QUANTUM_CALLEN if theory.decoupling == "callen" else _QUANTUM
     else:  # near Tc a decoupling of classical spins is either Callen's or none
         decoupling = find_decoupling(theory.decoupling)
         known = {find_decoupling(name): _CALLEN for name in ("callen", "swendsen")}
@@ -40,6 +46,6 @@ def likely_error(model: Model, choices: Choices) -> str:
         verdict = known.get(decoupling, "near Tc, every decoupling's Ms and A are far off")
     if model.dimension == 2:
         verdict = _SHEETS.get(verdict, verdict)
-    if method.quantum:
-        return f'an approximation: {verdict}. method="semiclassical" is usually closer'
-    return f'an approximation: {verdict}. method="mc" gives the exact table'
+    if is_alloy(model):
+        verdict += f"; {_ALLOY}"
+    return f"an approximation: {verdict}. With no method named, it is simulated"

@@ -9,6 +9,7 @@ from .canted import CantedEquations
 from .curve import COLDEST, CRITICAL, VANISHING_FIELD, Curve
 from .problem import RANGE, Problem, lowest_stiffness
 from .states import States
+from .weiss import WeissStates
 
 
 def states_at(problem: Problem, kT: Floats, kept: list[Curve] | None = None) -> list[States]:
@@ -16,6 +17,8 @@ def states_at(problem: Problem, kT: Floats, kept: list[Curve] | None = None) -> 
     equations, scale = problem.equations, problem.equations.orbits.scale
     if kT.max() > RANGE * scale:
         raise ValueError(f"kT = {kT.max():g} must be at most {RANGE * scale:g}")
+    if problem.exact_ions:
+        return [WeissStates(problem, kT)]
     if not problem.orders and kT.any() and isinstance(equations, CantedEquations):
         raise ValueError(
             "below three dimensions spins that turn freely in a plane do not order, and the theory "

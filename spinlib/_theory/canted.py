@@ -61,7 +61,9 @@ class CantedEquations(Equations):
         anisotropic = np.outer(orbits.P, z) + np.outer(orbits.J_split, _SPLIT)
         on_bonds = fields.couplings.J[..., None] + anisotropic * self.reversal[:, None] * (2 - Q)
         on_sites = np.outer(orbits.K, z) + np.outer(orbits.K_split, _SPLIT)
-        return on_bonds, on_sites * fields.anisotropy_factor[..., None]
+        on_sites = on_sites * fields.anisotropy_factor[..., None]
+        cubic = self.cubic.axial * z + self.cubic.split * _SPLIT
+        return on_bonds, on_sites + cubic * fields.cubic[..., None]
 
     def _mean_fields(self, fields: Fields) -> tuple[Floats, Floats]:
         """Return b and H such that site orbit a feels b[a] + sum_c H[a, c] t[c], by component."""

@@ -16,6 +16,7 @@ from .._model.stability import exchange_matrix
 from .._model.symmetry import Primitive as Cell
 from .._progress import tick
 from .bands import Bands, Couplings, Modes, on_each_bond
+from .cubic import Curvature, rank_four
 from .decoupling import Decoupling, rpa
 from .fixed_point import Secants, fixed_point
 from .methods import FROZEN, Method, bose
@@ -32,6 +33,7 @@ class Fields(NamedTuple):
     m: Floats
     transverse: Floats  # <S_x^2 + S_y^2> in the frame of the spin
     anisotropy_factor: Floats  # K_eff/K
+    cubic: Floats  # the K that cubic anisotropy stands for where its curvature is 1
     Q: np.ndarray
     couplings: Couplings
     directions: Floats  # (batch or 1, site orbits or 1, 3) of the twin's spins
@@ -42,7 +44,8 @@ class Fields(NamedTuple):
         one = slice(index, index + 1)
         couplings = Couplings(*(values[one] for values in self.couplings))
         directions = self.directions[one if len(self.directions) > 1 else slice(None)]
-        scalars = self.m[one], self.transverse[one], self.anisotropy_factor[one], self.Q[one]
+        anisotropies = self.anisotropy_factor[one], self.cubic[one]
+        scalars = self.m[one], self.transverse[one], *anisotropies, self.Q[one]
         return Fields(*scalars, couplings, directions, self.B[one])
 
 
@@ -63,6 +66,7 @@ class Equations:
     signs: Floats  # the way that each site orbit points, which need not be the ground state's
     h: Floats  # (1 or batch, 4): x, y and z, and a field that follows the order
     tolerance: float
+    cubic: Curvature
     zone_error: float = 0.0  # the estimated relative error of an average over `bands`
 
     @cached_property
@@ -109,6 +113,10 @@ class Equations:
         factor = 1 - self.anderson_callen * transverse / (2 * S**2)
         along = self.signs * self.h[:, 2:3] + self.h[:, 3:]
         local = orbits.zeeman * along + 2 * orbits.K * factor * sigma
+        cubic = np.zeros_like(m)
+        if orbits.K_cubic.any():
+            cubic = orbits.K_cubic * rank_four(rho * S, S, self.method.quantum) / sigma / sigma
+            local = local + 2 * self.cubic.axial * cubic * sigma
         J = orbits.J * self.reversal * Q
         if orbits.P.any() or orbits.chiral:
             # Decoupling lends each of J_z and J_xy the other, times the correlation Q - 1.
@@ -118,7 +126,7 @@ class Equations:
                 D = orbits.D * self.reversal
                 J, excess = J - 1j * D, excess - D * Q.imag
             local = local + orbits.neighbour_sum(excess, sigma)
-        return Fields(m, transverse, factor, Q, Couplings(sigma, J, local), _Z, 0 * m)
+        return Fields(m, transverse, factor, cubic, Q, Couplings(sigma, J, local), _Z, 0 * m)
 
     def fields(self, state: Floats) -> Fields:
         """Return m, the effective couplings and the tilt that go with these states."""

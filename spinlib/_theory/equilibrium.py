@@ -10,6 +10,7 @@ from .._checks import Floats, Ints, count, finite
 from .._model import Model
 from .._printing import Tabular
 from . import susceptibility
+from .cubic import rank_four
 from .equations import Cell
 from .paths import Bands, density_of_states, usual_path, walk
 from .states import States
@@ -253,6 +254,15 @@ class Equilibrium(Tabular):
 def anisotropy_factors(state: Equilibrium) -> Values:
     """Return what decoupling makes of each site's single-ion tensor, K_eff/K."""
     return state._each(lambda states: states.solved.anisotropy_factor[:, states.site])  # noqa: SLF001
+
+
+def rank_four_averages(state: Equilibrium) -> Values:
+    """Return the factor on each site's cubic constant, which is S^4 for a cold classical spin."""
+
+    def averages(states: States) -> Floats:
+        return rank_four(states.Omega, states.orbits.S, states.method.quantum)[:, states.site]
+
+    return state._each(averages)  # noqa: SLF001
 
 
 def _named_corners(path: Mapping[str, ArrayLike]) -> list[tuple[str, Floats]]:

@@ -3,7 +3,7 @@
 Turning the spins of one sublattice over makes any collinear order parallel. The *twin* is the
 model in those variables, in a frame whose z is the order's axis. Its spins that were turned over
 precess the other way, and feel the field reversed. Its tensors are diagonal, but for the
-Dzyaloshinskii-Moriya part about z.
+Dzyaloshinskii-Moriya part about z, and of cubic anisotropy it has the curvature about z.
 """
 
 from functools import lru_cache
@@ -20,6 +20,9 @@ from .._model.model import places
 from .._model.order import MagneticCell, magnetic_cell, written
 from .._model.parameters import further_terms, single_ion_tensors, zeeman_factors
 from .._model.stability import exchange_matrix
+from . import cubic
+from .cubic import Curvature
+from .left_out import LeftOut
 
 _ROUNDING = 1e-12
 # Where the two hard axes differ by less than this share of their mean, averaging them changes the
@@ -39,6 +42,8 @@ class Magnet(NamedTuple):
     site_of: Ints  # the twin's site for each of `cell`
     bond_of: Ints  # the same for bonds, or -1 where nothing of one was kept
     remarks: tuple[str, ...]  # what was left out or estimated
+    left_out: LeftOut
+    cubic: Curvature
 
     @property
     def antiparallel(self) -> bool:
@@ -47,7 +52,8 @@ class Magnet(NamedTuple):
     @property
     def biaxial(self) -> bool:
         """Whether x and y differ, so that spins precess on ellipses."""
-        return bool(self.twin.K_tensor.any() or self.twin.J_tensor[:, 0, 0].any())
+        twin = self.twin
+        return bool(twin.K_tensor.any() or twin.J_tensor[:, 0, 0].any() or self.cubic.split)
 
 
 @lru_cache(maxsize=8)
@@ -65,22 +71,25 @@ def magnet_of(model: Model, field: tuple[float, ...], mean_field: bool) -> Magne
             "has no disorder, so Tc comes out high and the species share one m"
         )
     frame, biaxial, easy_plane = _frame(solved, signs, h)
-    twin, left_out = _twin(solved, signs, frame, biaxial, with_dmi=not mean_field)
-    if left_out:
-        unit = f" {model.energy_unit}".rstrip()
-        terms = " and ".join(term + unit for term in left_out)
-        remarks.append(
-            f"the theory left out {terms}, beside a strongest bond of "
-            f"{_strongest_bond(solved):.3g}{unit} (energies of a site or a pair of unit vectors, "
-            f"about the axis {written(frame[2])}); Monte Carlo takes every term"
-        )
+    held, curvature, cubic_share = None, Curvature(), 0.0
+    if solved.K_cubic.any():
+        axes = [h / np.hypot.reduce(h)] if h.any() else [frame[2], ground_state(model).axis]
+        held = cubic.about_an_axis(solved, signs, h, axes)
+    if held:
+        frame, biaxial, curvature = held
+    twin, lost = _twin(solved, signs, frame, biaxial, with_dmi=not mean_field)
+    if solved.K_cubic.any() and not held:
+        twin, cubic_share = twin.replace(K_cubic=0.0), cubic.share_of_stiffness(solved, signs, h)
+        lost["cubic anisotropy"] = _diagonal(0 * solved.S, solved.K_cubic * solved.S**4)
+    left_out = LeftOut.of(solved, signs, frame[2], lost, mean_field)
+    left_out = left_out._replace(cubic_share=cubic_share)
+    if left_out.terms:
+        remarks.append(f"the theory left out {left_out.terms}; Monte Carlo takes every term")
     if twin is not solved:
         bond_of = np.append(find_rows(twin.bonds, solved.bonds), -1)[bond_of]
-    return Magnet(cell, twin, signs, frame, easy_plane, site_of, bond_of, tuple(remarks))
-
-
-def _strongest_bond(model: Model) -> float:
-    return float(np.abs(model.J * model.S[model.bonds[:, :2]].prod(axis=1)).max(initial=0))
+    return Magnet(
+        cell, twin, signs, frame, easy_plane, site_of, bond_of, tuple(remarks), left_out, curvature
+    )
 
 
 def _ordered_cell(model: Model, in_field: bool) -> MagneticCell:
@@ -105,7 +114,7 @@ def _require_average_crystal(cell: MagneticCell) -> None:
     if (np.abs(np.bincount(place, cell.signs)) < np.bincount(place)).any():
         raise ValueError(
             "species of this alloy that share a place point opposite ways, so its average crystal "
-            'means nothing: use method="mft" or method="mc"'
+            'means nothing: use method="mft", or Monte Carlo'
         )
     i, j = model.bonds[:, 0], model.bonds[:, 1]
     weight, J = model.concentration[i] * model.concentration[j], model.J * model.S[i] * model.S[j]
@@ -113,7 +122,7 @@ def _require_average_crystal(cell: MagneticCell) -> None:
     if np.bincount(place, model.concentration).min() < 0.99 and neighbours < _FEWEST_NEIGHBOURS:
         raise ValueError(
             f"an atom of this alloy has in effect {neighbours:.2g} neighbours, which is near or "
-            'below percolation, where its average crystal means nothing: use method="mc"'
+            "below percolation, where its average crystal means nothing: use Monte Carlo"
         )
 
 
@@ -157,7 +166,7 @@ def _holds_upright(model: Model, signs: Floats, h: Floats, net: Floats) -> bool:
     axial = np.diag([turned[0, 0], turned[0, 0], turned[2, 2]])
     if signs.min() < 0 or np.abs(turned - axial).max() > _ROUNDING * np.abs(net).max():
         return False
-    twin, _ = _twin(model, signs, frame, False, False)
+    twin, _ = _twin(model, signs, frame, biaxial=False, with_dmi=False)
     two_ion = np.bincount(twin.bonds[:, 0], twin.J_tensor[:, 2, 2] * twin.S[twin.bonds[:, 1]])
     local = zeeman_factors(twin) * strength + 2 * twin.K * twin.S
     local[: len(two_ion)] += two_ion
@@ -167,13 +176,13 @@ def _holds_upright(model: Model, signs: Floats, h: Floats, net: Floats) -> bool:
 
 def _twin(
     model: Model, signs: Floats, frame: Floats, biaxial: bool, with_dmi: bool
-) -> tuple[Model, list[str]]:
-    """Return the twin, and a phrase for each kind of term that it lacks."""
+) -> tuple[Model, dict[str, Floats]]:
+    """Return the twin, and by name the tensors of second order that it lacks."""
     along_z = not model.K.any() or abs(frame[2, 2]) == 1
     if signs.min() > 0 and along_z and not biaxial and not further_terms(model):
-        return model, []
+        return model, {}
     i, j = model.bonds[:, 0], model.bonds[:, 1]
-    pairs, sites = model.S[i] * model.S[j], model.S**2
+    pairs, sites = (model.S[i] * model.S[j])[:, None, None], model.S[:, None, None] ** 2
     K, K_split, K_rest = _diagonal_parts(frame @ single_ion_tensors(model) @ frame.T, biaxial)[1:]
     J, tensor, lost = model.J, None, {}
     if model.J_tensor.any():
@@ -187,29 +196,26 @@ def _twin(
         J = J * (np.abs(J) > _ROUNDING * np.abs(turned).max())
         J = (J + J[find_rows(model.bonds, reverse(model.bonds))]) / 2
         lost["anisotropic exchange"] = rest * pairs
-        lost["DMI"] = np.abs(dmi - about_z).max(axis=(1, 2)) * pairs
-    lost |= {"single-ion terms": K_rest * sites, "cubic anisotropy": model.K_cubic * sites**2}
+        lost["DMI"] = (dmi - about_z) * pairs
+    lost["single-ion terms"] = K_rest * sites
     twin = model.replace(
         J=J * signs[i] * signs[j],
         J_tensor=tensor,
         K=K,
         K_tensor=_diagonal(K_split, 0 * K),
-        K_cubic=0.0,
     )
-    sizes = {name: np.abs(values).max() for name, values in lost.items()}
-    return twin, [f"{name} of up to {size:.3g}" for name, size in sizes.items() if size]
+    return twin, lost
 
 
 def _diagonal_parts(tensors: Floats, biaxial: bool) -> tuple[Floats, Floats, Floats, Floats]:
     """Split symmetric tensors: the mean of xx and yy, zz less that, (xx - yy)/2, and the rest."""
     xx, yy, zz = np.einsum("taa->at", tensors)
-    split = (xx - yy) / 2
-    rest = np.abs(tensors * (1 - np.eye(3))).max(axis=(1, 2))
-    parts = np.array([(xx + yy) / 2, zz - (xx + yy) / 2, split, rest])
-    if not biaxial:
-        parts[2:] = 0 * split, np.maximum(rest, np.abs(split))
-    parts[np.abs(parts) < _ROUNDING * np.abs(tensors).max()] = 0
-    return parts[0], parts[1], parts[2], parts[3]
+    mean, noise = (xx + yy) / 2, _ROUNDING * np.abs(tensors).max()
+    parts = np.array([mean, zz - mean, (xx - yy) / 2 if biaxial else 0 * mean])
+    rest = tensors - mean[:, None, None] * np.eye(3) - _diagonal(parts[2], parts[1])
+    parts[np.abs(parts) < noise] = 0
+    rest[np.abs(rest) < noise] = 0
+    return parts[0], parts[1], parts[2], rest
 
 
 def _diagonal(split: Floats, axial: Floats) -> Floats:

@@ -30,7 +30,7 @@ class Orbits:
     cell : the model on its primitive cell
     site_of, bond_of : where the original model's sites and bonds are in `cell`
     site_orbit, bond_orbit : the orbit of each site and bond of `cell`
-    S, K, K_split, signs, zeeman, concentration, sites_in : one value per site orbit
+    S, K, K_split, K_cubic, signs, zeeman, concentration, sites_in : one value per site orbit
     J, P, J_split, D, ends, bonds_in, strength : one value per bond orbit; `ends` are two site
         orbits, and `strength` is the orbit's share of the exchange energy
     sense : +1 for a bond that runs as its orbit's D is given, -1 for a reverse, 0 if both
@@ -77,6 +77,7 @@ class Orbits:
         sites, self.site_orbit, self.sites_in = _orbits([op.sites for op in group])
         self.S, self.signs = cell.S[sites], self.site_signs[sites]
         self.K, self.K_split = cell.K[sites], cell.K_tensor[sites, 0, 0]
+        self.K_cubic = cell.K_cubic[sites]
         self.zeeman, self.concentration = zeeman_factors(cell)[sites], cell.concentration[sites]
 
         backwards = np.argsort(row_keys(reverse(cell.bonds)))

@@ -9,10 +9,11 @@ import numpy as np
 from .. import _checks
 from .._checks import Floats
 from .._model import Model
-from .._model.model import require_model
+from .._model.model import require_model, with_quantum_K
 from . import zone
 from .bands import Bands, FlatBands, bands_on
 from .canted import CantedBands, CantedEquations
+from .cubic import Curvature
 from .curve import VANISHING_FIELD, Curve
 from .decoupling import DECOUPLING_NAMES, DECOUPLINGS, find_decoupling, rpa
 from .equations import Equations
@@ -73,6 +74,12 @@ class Theory(NamedTuple):
     cells: int | tuple[int, ...] | None
     accuracy: float | None
 
+    def as_felt(self, model: Model) -> Model:
+        """Return the model with a file's anisotropy in the terms of this theory's spins."""
+        if METHODS[self.method].quantum and self.anisotropy != "undecoupled":
+            return with_quantum_K(model)
+        return model
+
     @property
     def title(self) -> str:
         """The theory's name, as the caption of a result has it."""
@@ -100,7 +107,10 @@ class Problem(NamedTuple):
     magnet: Magnet
     equations: Equations
     orders: bool  # whether it has a moment at some T above 0
-    allowed_error: float  # see `Curve`
+    allowed_error: float = 0.0  # see `Curve`
+    #: Over the exchange energy, at T = 0. It is infinite where the order does not rest on one.
+    gap: float = np.inf
+    exact_ions: bool = False  # whether it takes `weiss` to solve it
 
     def curve(self, **changes: object) -> Curve:
         """Return a curve with no state on it yet."""
@@ -112,12 +122,12 @@ def pose(model: Model, field: Floats, choices: Choices, ground_only: bool = Fals
     theory = choices.resolved(model)
     method, accuracy = METHODS[theory.method], theory.accuracy
     decoupling = find_decoupling(theory.decoupling)
-    anderson_callen = theory.anisotropy == "anderson-callen" and not method.mean_field
-    if method.quantum and anderson_callen and (model.S < 0.75).any():
-        above_half = model.S > 0.75  # for S = 1/2 every single-ion term is a constant
-        model = model.replace(
-            K=model.K * above_half, K_tensor=model.K_tensor * above_half[:, None, None]
-        )
+    undecoupled = theory.anisotropy == "undecoupled"
+    anderson_callen = not (undecoupled or method.mean_field)
+    model = theory.as_felt(model)
+    has_ions = bool(model.K.any() or model.K_tensor.any() or model.K_cubic.any())
+    if method.quantum:
+        model = without_constants(model, quadratic=not undecoupled)
 
     magnet = magnet_of(model, tuple(field), method.mean_field)
     cells = None if choices.cells is None else _magnetic_box(model, magnet, choices.cells)
@@ -150,30 +160,36 @@ def pose(model: Model, field: Floats, choices: Choices, ground_only: bool = Fals
         orbits.signs,
         h[None],
         tolerance,
+        magnet.cubic,
     )
     gap = _ground_state_gap(equations)
     protected = gap > 0 or method.mean_field or cells is not None
     orders = orbits.dimension == 3 or (orbits.dimension == 2 and protected)
     orders |= bool(h[:3].any())
     if method.mean_field:
-        return Problem(magnet, equations, orders, 0.0)
+        return Problem(magnet, equations, orders, exact_ions=has_ions and not undecoupled)
 
+    support = gap / orbits.scale if orbits.dimension < 3 else np.inf
+    if orbits.K_cubic.any() and not h[:3].any():  # its part of the gap closes toward Tc
+        gap_at_Tc = _ground_state_gap(replace(equations, cubic=Curvature()))
+    else:
+        gap_at_Tc = gap
     bands: Bands
-    gapped = gap > _FAR_ABOVE_ROUNDING * orbits.scale
+    gapped = min(gap, gap_at_Tc) > _FAR_ABOVE_ROUNDING * orbits.scale
     if cells is not None:
         rule = zone.box_rule(orbits, magnet.twin, cells, gapless=gap == 0)
         bands = CantedBands(orbits, rule) if canted else bands_on(orbits, rule, gapped)
-        return Problem(magnet, replace(equations, bands=bands), orders, 0.0)
+        return Problem(magnet, replace(equations, bands=bands), orders, gap=support)
     if orbits.dimension < 3 and 0 < gap < zone.RESOLVED_GAP * orbits.scale:
         raise ValueError(
             f"the gap {gap:g} from K and h is too small to resolve below three dimensions: "
             f"it must be 0 or at least {zone.RESOLVED_GAP * orbits.scale:g}"
         )
-    panels = zone.panels_for(orbits, gap or ground_only * 1e-12 * orbits.scale)
+    panels = zone.panels_for(orbits, min(gap, gap_at_Tc) or ground_only * 1e-12 * orbits.scale)
     rule, zone_error = zone.zone_rule(orbits, min(panels, _CANTED_PANELS) if canted else panels)
     if canted:
         bands = CantedBands(orbits, rule)
-        if orbits.dimension < 3 and not gapped:
+        if orbits.dimension < 3 and gap <= _FAR_ABOVE_ROUNDING * orbits.scale:
             orders = False
     else:
         bands = zone.lattice_bands(orbits, panels, decoupling is rpa, gapped)
@@ -188,7 +204,19 @@ def pose(model: Model, field: Floats, choices: Choices, ground_only: bool = Fals
         )
         magnet = magnet._replace(remarks=(*magnet.remarks, remark))
     equations = replace(equations, bands=bands, tolerance=tolerance, zone_error=zone_error)
-    return Problem(magnet, equations, orders, allowed_error)
+    return Problem(magnet, equations, orders, allowed_error, support)
+
+
+def without_constants(model: Model, quadratic: bool) -> Model:
+    """Drop the terms that are constants: cubic ones below S = 2, and `quadratic` for S = 1/2."""
+    if model.K_cubic[model.S < 1.75].any():
+        model = model.replace(K_cubic=model.K_cubic * (model.S > 1.75))
+    if quadratic and (model.S < 0.75).any():
+        above_half = model.S > 0.75
+        model = model.replace(
+            K=model.K * above_half, K_tensor=model.K_tensor * above_half[:, None, None]
+        )
+    return model
 
 
 def _magnetic_box(model: Model, magnet: Magnet, cells: object) -> tuple[int, int, int]:

@@ -12,13 +12,13 @@ from .._model.cells import pieces
 from .._model.order import mean_field_bound
 from .._progress import counting
 from .._warnings import warn
-from . import advice
+from . import folds
 from .branches import states_at
 from .curve import CRITICAL, Curve
-from .decoupling import rpa
 from .equilibrium import Equilibrium
 from .methods import METHODS
-from .problem import Choices, pose
+from .problem import Choices, pose, without_constants
+from .weiss import Weiss
 
 _ALIKE = 1e-6  # relative; unbonded parts whose Tc differ by less are copies of one magnet
 
@@ -123,6 +123,7 @@ def equilibrium(
     parts, remarks = [], dict[str, None]()
     for field in fields.reshape(-1, 3):
         problem, warm = pose(model, field, choices), distinct
+        problem.magnet.left_out.require_harmless(problem.gap, Tc_only=False)
         if problem.equations.has_zero_point and not problem.orders and distinct[0] == 0:
             if model.dimension < 2:
                 raise ValueError("kT = 0: zero-point motion leaves a chain or a cluster no order")
@@ -164,18 +165,18 @@ def curie_temperature(
     and in two dimensions without a gap by any but mean-field theory. The arguments are those of
     `solve`, which also says which method to choose.
     """
-    kT, remarks = ordering(model, Choices(method, decoupling, anisotropy, cells, accuracy), True)
+    kT, remarks = ordering(model, Choices(method, decoupling, anisotropy, cells, accuracy))
     for remark in remarks:
         warn(remark)
     return kT
 
 
 @counting("Tc")
-def ordering(model: Model, choices: Choices, folds: bool = False) -> tuple[float, tuple[str, ...]]:
-    """Return kT_c and what was left out or estimated; with `folds`, warn of one."""
+def ordering(model: Model, choices: Choices) -> tuple[float, tuple[str, ...]]:
+    """Return kT_c and what was left out or estimated."""
     method = METHODS[choices.resolved(model).method]
     if choices.cells is None and connectivity(model.bonds, len(model.S)).component.any():
-        each = [ordering(piece, choices, folds) for piece in pieces(model)]
+        each = [ordering(piece, choices) for piece in pieces(model)]
         kT, remarks = max(each, default=(0.0, ()))
         remark = (
             "no chain of bonds joins all the sites, so Tc is that of the part that orders first"
@@ -185,12 +186,17 @@ def ordering(model: Model, choices: Choices, folds: bool = False) -> tuple[float
     if method.mean_field and not (state := ground_state(model)).collinear:
         remark = f"the model has {state}, so this is only a bound on its ordering temperature"
         return mean_field_bound(model, method.quantum) * (model.dimension > 1), (remark,)
+    if method.quantum:  # a file's cubic term on a spin too small for it need not stop its Tc
+        model = without_constants(model, quadratic=False)
     problem = pose(model, np.zeros(3), choices)
+    if model.dimension > 1:
+        problem.magnet.left_out.require_harmless(problem.gap, Tc_only=True)
     if not problem.orders:
         return 0.0, problem.magnet.remarks
+    if problem.exact_ions:
+        return Weiss(problem).ordering(), problem.magnet.remarks
     curve = problem.curve()
     curve.add(np.log([CRITICAL]))
     kT = float(np.exp(curve.known.log_kT[0]))
-    if folds and problem.equations.decoupling is not rpa:
-        advice.of_folds(curve)
+    folds.refuse_deep(kT, folds.highest(curve))
     return kT, problem.magnet.remarks

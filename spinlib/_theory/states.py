@@ -9,7 +9,7 @@ from .._checks import Floats
 from .._model.stability import curvature
 from .canted import CantedEquations
 from .curve import Curve
-from .equations import Cell, Fields
+from .equations import Cell, Equations, Fields
 from .interpolation import Points
 from .magnet import Magnet
 
@@ -35,11 +35,23 @@ class States:
         cold: np.ndarray,
         disordered: np.ndarray,
     ) -> None:
-        self.magnet, self.curve, self.points = magnet, curve, points
-        self.kT, self.cold, self.disordered = kT, cold, disordered
-        self.equations = equations = curve.equations
+        self.curve, self.points, self.cold = curve, points, cold
+        equations = curve.equations
+        Omega = equations.split(points.state)[0] * equations.orbits.S
+        self._describe(magnet, equations, kT, equations.fields(points.state), Omega, disordered)
+
+    def _describe(
+        self,
+        magnet: Magnet,
+        equations: Equations,
+        kT: Floats,
+        solved: Fields,
+        Omega: Floats,
+        disordered: np.ndarray,
+    ) -> None:
+        self.magnet, self.equations, self.solved = magnet, equations, solved
+        self.kT, self.disordered = kT, disordered
         self.orbits, self.method = orbits, method = equations.orbits, equations.method
-        self.solved = solved = equations.fields(points.state)
         self.canted = isinstance(equations, CantedEquations)
         self.antiparallel = bool(np.ptp(equations.signs))
         #: The orbit of each site of the user's magnetic cell.
@@ -47,7 +59,7 @@ class States:
 
         ordered = ~disordered[:, None]
         self.m = solved.m * ordered
-        self.Omega = np.where(ordered, equations.split(points.state)[0] * orbits.S, np.inf)
+        self.Omega = np.where(ordered, Omega, np.inf)
         self.Sz2 = orbits.S * (orbits.S + method.quantum) - solved.transverse
         self.K_eff = solved.anisotropy_factor * orbits.K
         model = magnet.cell.model

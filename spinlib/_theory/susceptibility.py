@@ -11,6 +11,7 @@ from .bands import on_each_bond
 from .equations import Equations
 from .interpolation import Points
 from .states import TINY_GAP, States
+from .weiss import WeissStates
 from .zone import RESOLVED_GAP
 
 _STEP = 5e-4  # of finite differences, relative: second-order ones are then good to about 1e-6
@@ -22,6 +23,8 @@ _, _Y, _Z = np.eye(3)
 @counting("susceptibility")
 def along(states: States) -> Floats:
     """Return dm/dh along the magnetization, or along the axis of an antiferromagnet."""
+    if isinstance(states, WeissStates):
+        return states.susceptibility(across=False)
     m, field_scale = states.solved.m @ states.moment_shares, _field_scale(states)
     diverges = field_scale < RESOLVED_GAP * states.orbits.scale * m
     chi = np.where(diverges, np.inf, 0.0)
@@ -35,6 +38,8 @@ def along(states: States) -> Floats:
 
 def across(states: States) -> Floats:
     """Return dm/dh across that direction: toward the easy axis, or else the hardest way."""
+    if isinstance(states, WeissStates):
+        return states.susceptibility(across=True)
     m = states.solved.m @ states.moment_shares
     if not states.equations.tilted:
         chi = np.array([_linear(states, t, axis=1) for t in range(len(m))])
@@ -100,7 +105,8 @@ def _linear(states: States, t: int, axis: int) -> float:
     elif states.canted:
         split = orbits.J_split * equations.reversal * (2 - fields.Q)
         local = equations.upright(states.points.state[t : t + 1]).couplings.local
-        local = local + 2 * orbits.K_split * fields.anisotropy_factor * sigma
+        K_split = orbits.K_split * fields.anisotropy_factor + equations.cubic.split * fields.cubic
+        local = local + 2 * K_split * sigma
         J, local = J - split, local + orbits.neighbour_sum(split, sigma)
     spins, local = sigma[0, site] * cell.concentration, local[0, site]
     push = (equations.signs * orbits.zeeman)[site]

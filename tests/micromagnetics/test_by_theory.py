@@ -38,7 +38,7 @@ def rows_of(path):
 def test_ground_state_has_the_textbook_values(method):
     table = sl.micromagnetics(bcc(), 0, method, "callen")
     Ms, A = MOMENT * MU_B / VOLUME, J * MEV * S**2 / (A0 * ANGSTROM)
-    anisotropy = K * MEV * S * (S - 0.5 if method == "qgf" else S) / VOLUME
+    anisotropy = K * MEV * S * (S - 0.5 if method in ("qgf", "qmft") else S) / VOLUME
     assert [table.Ms, table.A, table.K] == close([Ms, A, anisotropy])
     assert table.chi_perpendicular == close(mu_0 * Ms**2 / (2 * anisotropy))
     assert table.wall_width == close(np.pi * np.sqrt(A / anisotropy))

@@ -101,9 +101,9 @@ def test_no_film_orders_without_a_gap(layers):
 def test_mean_field_curie_temperature_is_that_of_the_lowest_sine():
     layers = 5
     field = J * (4 + 2 * np.cos(np.pi / (layers + 1))) + 2 * K
-    assert sl.curie_temperature(sl.film(BULK, layers), "qmft") == pytest.approx(
-        field * S * (S + 1) / 3, rel=1e-7
-    )
+    assert sl.curie_temperature(
+        sl.film(BULK, layers), "qmft", anisotropy="undecoupled"
+    ) == pytest.approx(field * S * (S + 1) / 3, rel=1e-7)
 
 
 def test_the_middle_of_a_thick_film_is_bulk():

@@ -1,6 +1,7 @@
 """Warnings, sweeps, paths, and curves that are interpolated."""
 
 import pickle
+import re
 
 import numpy as np
 import pandas as pd
@@ -37,9 +38,20 @@ def test_the_constants_of_a_file_are_for_classical_spins():
     assert sl.solve(iron, 40.0).m == sl.solve(iron, 40.0, 0, "cgf", "callen").m
 
 
-def test_a_deep_fold_is_told():
-    with pytest.warns(UserWarning, match="folds back"):
-        sl.curie_temperature(sl.ferromagnet("bcc", [1, -0.6], S=0.5), "qgf", "swendsen")
+@pytest.mark.parametrize(
+    "function",
+    [
+        lambda model: sl.curie_temperature(model, "qgf", "swendsen"),
+        lambda model: sl.micromagnetics(model, 0, "qgf", "swendsen"),
+    ],
+)
+def test_a_deep_fold_is_refused_and_solve_shows_it(function):
+    model = sl.ferromagnet("bcc", [1, -0.6], S=0.5, a=3)
+    with pytest.raises(ValueError, match="folds back") as refusal:
+        function(model)
+    kT = float(re.search(r"kT = (\S+)", str(refusal.value))[1])
+    before, after = sl.solve(model, kT * np.array([0.99, 1.1]), 0, "qgf", "swendsen").m
+    assert before > 0.3 and after == 0
 
 
 def test_a_zone_average_that_falls_short_says_how_far_it_came():

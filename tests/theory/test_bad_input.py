@@ -33,7 +33,7 @@ TWO_MAGNETS = sl.ferromagnet("bcc", [0, 1]).replace(S=[1, 2])
         ({"model": square(K=-0.1)}, "turn freely in a plane"),
         ({"model": sl.ferromagnet("fcc", -1)}, "line of soft modes.*no ordering temperature"),
         ({"model": sl.ferromagnet("triangular", -1)}, r"non-collinear.*\(0.3333, 0.3333, 0\)"),
-        ({"model": sl.ferromagnet("bcc", [1, -0.67])}, "unstable.*wave vector"),
+        ({"model": sl.ferromagnet("sc", [1, 0, 0, -0.5])}, "unstable.*wave vector"),
         ({"model": TWO_MAGNETS}, "independent"),
         ({"model": square(K=1e-30)}, "too small to resolve"),
     ],

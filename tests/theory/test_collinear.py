@@ -111,13 +111,6 @@ def test_dmi_along_the_axis_is_a_twist_of_the_frame(method):
     assert lattice == pytest.approx(sl.curie_temperature(plain, method, "callen"), rel=5e-5)
 
 
-def test_terms_that_are_left_out_are_named_with_their_size():
-    model = sl.ferromagnet("sc", 1.3, 0.2, 2, K_cubic=0.001)
-    model = model.replace(K_tensor=np.diag([0.01, -0.01, 0]))
-    with pytest.warns(UserWarning, match="terms of up to 0.04 and cubic anisotropy of up to 0.016"):
-        sl.curie_temperature(model, "cgf")
-
-
 def test_the_spin_flop_field_is_named():
     flop = 2.5 * np.sqrt(8.6**2 - 8**2)  # H_A (2 H_E + H_A), with 2K + 8P = 0.6
     assert sl.solve(ANTIFERRO, 0, 0.99 * flop, "cgf").gap == pytest.approx(0.01 * flop)

@@ -59,9 +59,9 @@ def test_classical_rpa_is_mean_field_theory_with_a_rescaled_temperature():
     assert sl.solve(BCC, kT / WATSON["bcc"], 0, "cgf", "rpa").m == pytest.approx(expected, abs=1e-7)
 
 
-def test_quantum_mean_field_is_a_single_spin_in_its_own_field():
+def test_linearised_mean_field_is_a_single_spin_in_its_own_field():
     K, h, kT = 0.2, 0.4, 21.0
-    eq = sl.solve(BCC.replace(K=K), kT, h, "qmft")
+    eq = sl.solve(BCC.replace(K=K), kT, h, "qmft", anisotropy="undecoupled")
     field, levels = h + (J0 + 2 * K) * S * eq.m, np.arange(-S, S + 1)
     weights = np.exp(field * levels / kT)
     assert S * eq.m == pytest.approx(np.average(levels, weights=weights))
