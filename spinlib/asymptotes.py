@@ -140,7 +140,8 @@ def curie_temperature(
 
     Classical spins have S in place of S + 1. Without anisotropy, :math:`\Lambda = 1` and P = W.
     :doc:`/book/critical-region` derives it. Mean-field theory has the root of :math:`k_BT_c = J_0
-    \langle S_z^2\rangle`, averaged over a lone ion at that temperature. The arguments are those of `spinlib.solve`.
+    \langle S_z^2\rangle`, averaged over a lone ion at that temperature.
+    The arguments are those of `spinlib.solve`.
     """
     magnet = _Magnet.of(model, Choices(method, decoupling, anisotropy))
     if magnet.has_exact_ion:

@@ -29,10 +29,16 @@ class Equilibrium(Tabular):
     """
 
     def __init__(
-        self, model: Model, h: Floats, parts: list[States], index: Ints, title: str
+        self,
+        model: Model,
+        h: Floats,
+        parts: list[States],
+        index: Ints,
+        title: str,
+        notes: tuple[str, ...],
     ) -> None:
         self._model, self._h, self._title = model, h, title
-        self._parts, self._index = parts, index
+        self._parts, self._index, self._notes = parts, index, notes
 
     def _each(self, quantity: Callable[[States], Floats]) -> Values:
         """Gather a quantity that has a row for each state into the shape of kT."""
@@ -248,7 +254,8 @@ class Equilibrium(Tabular):
         if self._h.ndim == 1:
             where = f", at h = ({', '.join(f'{component:g}' for component in self._h)})"
         remarks = dict.fromkeys(text for part in self._parts for text in part.magnet.remarks)
-        return "\nnote: ".join([f"Equilibrium by {self._title}{where}", *remarks]), columns
+        caption = f"Equilibrium by {self._title}{where}"
+        return "\nnote: ".join([caption, *remarks, *self._notes]), columns
 
 
 def anisotropy_factors(state: Equilibrium) -> Values:
@@ -260,7 +267,9 @@ def rank_four_averages(state: Equilibrium) -> Values:
     """Return the factor on each site's cubic constant, which is S^4 for a cold classical spin."""
 
     def averages(states: States) -> Floats:
-        return rank_four(states.Omega, states.orbits.S, states.method.quantum)[:, states.site]
+        S = states.magnet.cell.model.S  # of an alloy's species, and not of its average crystal
+        rho = (states.Omega / states.orbits.S)[:, states.site]
+        return rank_four(rho * S, S, states.method.quantum)
 
     return state._each(averages)  # noqa: SLF001
 

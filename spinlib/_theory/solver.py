@@ -17,10 +17,11 @@ from .branches import states_at
 from .curve import CRITICAL, Curve
 from .equilibrium import Equilibrium
 from .methods import METHODS
-from .problem import Choices, pose, without_constants
+from .problem import Choices, Problem, pose, without_constants
 from .weiss import Weiss
 
 _ALIKE = 1e-6  # relative; unbonded parts whose Tc differ by less are copies of one magnet
+_HARD = 0.03  # anisotropy over exchange, from which Tc is some 10% too high
 
 
 def solve(
@@ -65,7 +66,8 @@ def solve(
     ----------
     model : Model
         With any collinear order. Of its tensors, the parts that are symmetric about the order's
-        axis count, and an easy plane; a warning gives the size of the rest.
+        axis count, with an easy plane and the curvature of cubic anisotropy. The rest is refused,
+        unless it is too small to matter.
     kT : float or array_like
         Thermal energy, 0 or above, in the unit of J.
     h : float, (3,), (n, 1) or (n, 3) array_like
@@ -78,7 +80,8 @@ def solve(
         The exchange decoupling, or your own function a(m) of one float. By default Swendsen's for
         quantum spins and Callen's for classical ones. Mean-field theory is the same for all.
     anisotropy : {"anderson-callen", "undecoupled"}
-        "undecoupled" keeps :math:`K_\mathrm{eff} = K`.
+        "undecoupled" keeps :math:`K_\mathrm{eff} = K`. Otherwise mean-field theory solves each ion
+        with its anisotropy exactly.
     cells : int or tuple of int, optional
         Sum over the wave vectors of a periodic box of this many cells, in place of the infinite
         lattice; one number is a cube. The Goldstone mode is left out if it has no gap.
@@ -94,13 +97,14 @@ def solve(
     Warns
     -----
     UserWarning
-        If terms are left out, if the `accuracy` asked for is not reached, and for an alloy, whose
-        Green's functions are those of its average crystal.
+        If small terms are left out, if the `accuracy` asked for is not reached, and for an alloy,
+        whose Green's functions are those of its average crystal.
 
     Raises
     ------
     ValueError
-        For non-collinear order, and past the spin-flop field, which the message gives.
+        For non-collinear order, for terms that the theory cannot hold, and past the spin-flop
+        field, which the message gives.
     """
     choices = Choices(method, decoupling, anisotropy, cells, accuracy)
     state, remarks = equilibrium(model, kT, h, choices)
@@ -131,9 +135,25 @@ def equilibrium(
             warm = distinct[1:]
         parts += states_at(problem, warm, kept) if len(warm) else []
         remarks |= dict.fromkeys(problem.magnet.remarks)
+    notes = _notes(model, problem, choices)
     first = len(distinct) * np.arange(fields.size // 3).reshape(fields.shape[:-1])
     index = np.add.outer(first, index.reshape(kT.shape))
-    return Equilibrium(model, fields, parts, index, title), tuple(remarks)
+    return Equilibrium(model, fields, parts, index, title, notes), tuple(remarks)
+
+
+def _notes(model: Model, problem: Problem, choices: Choices) -> tuple[str, ...]:
+    """Say where the default decoupling is known to be poor."""
+    if choices.decoupling is not None or problem.equations.method.mean_field:
+        return ()
+    orbits = problem.equations.orbits
+    two_ion = orbits.neighbour_sum(orbits.P, orbits.S[None])
+    anisotropy = np.abs(2 * orbits.K * orbits.S + two_ion)
+    if model.dimension < 2 or (model.dimension == 3 and anisotropy.max() < _HARD * orbits.scale):
+        return ()
+    return (
+        "for a hard magnet or a monolayer, the Tc of every decoupling can be off by 15-30% or "
+        "more, and so is m near it: curie_temperature and micromagnetics simulate",
+    )
 
 
 def _fields(h: ArrayLike) -> np.ndarray:
@@ -162,8 +182,8 @@ def curie_temperature(
 
     That is the Neel temperature of an antiferromagnet. Non-collinear order has only the bound
     of mean-field theory. It is 0.0 where nothing orders: for a chain or a cluster by any method,
-    and in two dimensions without a gap by any but mean-field theory. The arguments are those of
-    `solve`, which also says which method to choose.
+    and in two dimensions without a gap by any but mean-field theory. It is refused where the order
+    outlives that limit by 5%. The arguments are those of `solve`.
     """
     kT, remarks = ordering(model, Choices(method, decoupling, anisotropy, cells, accuracy))
     for remark in remarks:

@@ -37,7 +37,9 @@ def test_the_cell_does_not_matter():
 
 
 def test_far_bonds_that_decide_the_order_are_serious():
-    (text,), serious = range_verdict(sl.ferromagnet("sc", [1, -0.3, 1e-3, 1e-3, 1e-3, 0.1, *[1e-3] * 4]))
+    (text,), serious = range_verdict(
+        sl.ferromagnet("sc", [1, -0.3, 1e-3, 1e-3, 1e-3, 0.1, *[1e-3] * 4])
+    )
     assert serious and "can change the order" in text
 
 

@@ -33,6 +33,12 @@ def test_what_is_not_named_follows_the_spins(spins, given, meant):
     assert closed_form(model, **given) == closed_form(model, *meant)
 
 
+def test_the_result_says_where_the_default_is_poor():
+    hard, sheet = sl.ferromagnet("sc", K=1.0), sl.ferromagnet("square", K=0.01)
+    assert all("15-30%" in str(sl.solve(model, 0.3)) for model in (hard, sheet))
+    assert "note" not in str(sl.solve(hard.replace(K=0.01), 0.3))
+
+
 def test_the_constants_of_a_file_are_for_classical_spins():
     iron = read_quietly(sample("iron"))
     assert sl.solve(iron, 40.0).m == sl.solve(iron, 40.0, 0, "cgf", "callen").m

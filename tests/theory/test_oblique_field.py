@@ -45,7 +45,7 @@ def test_isotropic_magnet_follows_the_field():
     assert eq.theta == pytest.approx(np.arctan2(0.05, 0.12))
 
 
-@pytest.mark.parametrize("method", ["qgf", "cgf", "mft"])
+@pytest.mark.parametrize("method", ["qgf", "cgf", pytest.param("mft", marks=pytest.mark.slow)])
 def test_heating_in_a_hard_axis_field_reorients_the_magnet_once(method):
     kT = np.linspace(0, 1.3, 131) * sl.curie_temperature(MODEL, method, "callen")
     eq = sl.solve(MODEL, kT, (0.1, 0, 0), method, "callen")

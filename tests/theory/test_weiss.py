@@ -1,4 +1,4 @@
-"""Mean-field theory with single-ion anisotropy, against ions that are solved here by other means."""
+"""Mean-field theory with single-ion anisotropy, against ions solved by other means."""
 
 import numpy as np
 import pytest
