@@ -62,5 +62,5 @@ def _mesh(cell: Model) -> Floats:
     extended = cell.bonds[:, 2:].any(axis=0)
     affordable = (_MESH_ENTRIES / len(cell.S) ** 2) ** (1 / max(extended.sum(), 1))
     edges = np.where(extended, 2 * int(np.clip(affordable, 2, _FINEST_MESH) / 2), 1)
-    q = (np.indices(edges).reshape(3, -1).T + 0.5) / edges
+    q = (np.indices(edges.tolist()).reshape(3, -1).T + 0.5) / edges
     return 2 * np.pi * q @ np.linalg.inv(cell.cell).T

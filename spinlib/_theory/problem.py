@@ -169,7 +169,7 @@ def pose(model: Model, field: Floats, choices: Choices, ground_only: bool = Fals
     if method.mean_field:
         return Problem(magnet, equations, orders, exact_ions=has_ions and not undecoupled)
 
-    support = gap / orbits.scale if orbits.dimension < 3 else np.inf
+    support = _support(equations, gap)
     if orbits.K_cubic.any() and not h[:3].any():  # its part of the gap closes toward Tc
         gap_at_Tc = _ground_state_gap(replace(equations, cubic=Curvature()))
     else:
@@ -232,9 +232,22 @@ def _magnetic_box(model: Model, magnet: Magnet, cells: object) -> tuple[int, int
 
 def lowest_stiffness(equations: Equations, state: Floats) -> float:
     """Return the least energy of a uniform tilt of one state; below 0 it is unstable."""
+    return float(_stiffnesses(equations, state)[0])
+
+
+def _stiffnesses(equations: Equations, state: Floats) -> Floats:
     cell = equations.orbits.own_cell
     matrix = equations.matrices(equations.fields(state), 0, cell, np.zeros((1, 3)))[0]
-    return float(np.linalg.eigvalsh(matrix)[0])
+    return np.linalg.eigvalsh(matrix)
+
+
+def _support(equations: Equations, gap: float) -> float:
+    """Return `Problem.gap`. Spins that precess on ellipses have the geometric mean of two."""
+    if equations.orbits.dimension == 3:
+        return np.inf
+    if gap and isinstance(equations, CantedEquations):
+        gap = np.sqrt(gap * _stiffnesses(equations, equations.bare(np.array([-np.inf])))[1])
+    return gap / equations.orbits.scale
 
 
 def _ground_state_gap(equations: Equations) -> float:

@@ -103,6 +103,7 @@ def test_monolayers_order_by_their_anisotropic_exchange():
     assert Tc(read_quietly(CORPUS / CRI3)) == pytest.approx(46.4, rel=1e-2)
     model, warned = read_and_listen(CORPUS / "tb2j/CrI3_wannier_soc/exchange.out")
     assert sl.ground_state(model).order == FERRO and model.J_tensor.any()
+    assert 0 < Tc(model) < Tc(model, "mft")
     assert "trusted only roughly" in warned and "breaks the crystal's symmetry" in warned
 
 
