@@ -73,6 +73,18 @@ def test_a_given_K_is_an_energy_per_atom_and_replaces_the_files():
     assert "K = 0.1 to 0.3 meV was given" in str(model) and "replaces the file's" in str(model)
 
 
+@pytest.mark.parametrize("method", ["cgf", "qgf", "qmft"])
+@pytest.mark.parametrize("S", [None, 2.5])
+def test_a_given_K_is_the_energy_of_turning_for_every_kind_of_spin(method, S):
+    table = sl.micromagnetics(sl.read(sample("iron"), K=0.1, S=S), 0, method)
+    assert pytest.approx(2 * 0.1 / joule / 2.87e-10**3) == table.K
+
+
+def test_a_spin_of_one_half_cannot_have_a_files_K():
+    with pytest.raises(ValueError, match="S = 0.5 cannot have"):
+        sl.micromagnetics(sl.read(sample("iron"), K=0.1, S=0.5), 0, "qgf")
+
+
 def test_classical_results_in_a_field_do_not_depend_on_S():
     first, second = (
         sl.solve(sl.read(sample("two-sites"), S=S), 60.0, 2.0, "cgf", accuracy=1e-4)
