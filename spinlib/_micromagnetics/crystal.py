@@ -38,8 +38,9 @@ _FEWEST_POINTS, _LEAST_REACH = 4, 0.6  # the boxes must be nearly the crystal up
 _MOST_BEND, _MOST_LOG_BEND = 5e-4, 0.1  # of the value at T = 0, and of a susceptibility
 _BEND_IN_ERRORS = 3.5
 _COLLINEAR = 1e-3  # an alloy whose coldest point is this near the sums has their ground state
-_MOST_CORRELATED = 0.3  # above Tc: <m^2> of the box, over its value at Tc
-_CORRELATED_ERROR = 3.0  # relative, times the square of that
+# Above Tc a box lacks a share of the susceptibility that goes as the square of its <m^2> over that
+# at Tc. The factor is from simple cubic, in boxes of 8^3 and 24^3.
+_MOST_CORRELATED, _LACKING, _LACKING_ERROR = 0.5, 1.1, 0.5
 
 
 class Crystal:
@@ -136,8 +137,8 @@ class Crystal:
         critical, magnet = self.critical, self.magnet
         correlated = hot.mean("square") / critical.boxes[1].mean("square").mean()
         values, noise, scatter = (x("moment2")[:, part] for x in (hot.mean, hot.noise, hot.scatter))
-        shared = np.hypot(scatter / values, _CORRELATED_ERROR * correlated**2)
-        points = Points(1 / hot.kT, np.log(values), noise / values, shared)
+        shared = np.hypot(scatter / values, _LACKING_ERROR * correlated**2)
+        points = Points(1 / hot.kT, np.log(values) + _LACKING * correlated**2, noise / values, shared)
         kept = correlated < max(_MOST_CORRELATED, np.sort(correlated)[_FEWEST_POINTS])
         curie = np.log(magnet.moments @ magnet.model.moment / 3)
         points = Points(*np.array([[0], [curie], [0], [0]])).joined(points.kept(kept))

@@ -83,7 +83,7 @@ class Curve:
 
 
 class Susceptibility:
-    """The same for a positive quantity, whose logarithm the points give. It may diverge at `end`."""
+    """The same for a positive quantity, whose logarithm the points give. It may diverge."""
 
     def __init__(self, points: Points, power: float, end: float, end_error: float) -> None:
         self.power, self.end, self.end_error = power, end, end_error

@@ -102,4 +102,5 @@ def _has_domains(magnet: Magnet) -> bool:
         return False
     cells = np.where(np.arange(3) < magnet.dimension, 2, 1)
     system = System.exactly(magnet.model, cells, 0.0, True)
-    return order_patterns(system)[0].shape[-1] > 1 or system.ground_state().wave_vector.any()
+    patterns, _ = order_patterns(system)
+    return bool(patterns.shape[-1] > 1 or system.ground_state().wave_vector.any())

@@ -21,9 +21,11 @@ from .runner import Measured, Runner
 _DECAY = {3: 1.0375, 2: 0.25}
 # 2^-omega: omega is 0.8 for the leading correction, and 2 for the lattice's own.
 _SHRINKING, _SHRINKING_ERROR = 0.4, 0.17
-# An anisotropy too weak for the box still raises Tc: by this share times (a/wall)^(2/phi), with the
-# crossover exponent phi = 1.27. The factor is that of simple cubic.
-_CROSSOVER_SHIFT, _CROSSOVER_POWER = 0.12, 1.57
+# An anisotropy too weak for the boxes still raises Tc, by a share that goes as (a/wall)^(2/phi),
+# with the crossover exponent phi = 1.27. The easy components alone overshoot, by a part of what
+# they add. Both factors are from simple cubic with K = 0.001 J to 0.08 J, in boxes of up to 32^3.
+_UNFELT_SHIFT, _UNFELT_ERROR, _CROSSOVER_POWER = 0.1, 0.6, 1.57
+_EASY_EXCESS = 0.12
 
 _FIRST_WINDOW = (0.25, 1.1)  # of the mean-field bound
 _PILOT_ROUNDS = 0.3  # of those of the full run
@@ -104,20 +106,23 @@ def _best_fit(magnet: Magnet, plan: list[Size], boxes: list[Measured]) -> Critic
 
     Components that a weak anisotropy holds back put Tc too low, while fewer are noisier.
     """
-    lags = magnet.lags
-    shifts = [_CROSSOVER_SHIFT * magnet.inverse_wall(2 * lag) ** _CROSSOVER_POWER for lag in lags]
     squares = np.diff(np.exp(boxes[-1].mean("log_square")).mean(axis=0), prepend=0)
     components = round(squares.sum() ** 2 / (squares @ squares))
-    fits = []
-    for part in range(3):
-        if part == 2 or lags[part + 1] > lags[part]:  # else nothing tells the next one from it
-            kT, error, slope = fit(boxes, part, magnet.dimension)
-            fits.append((float(np.hypot(error, shifts[part] * kT)), kT, slope))
+    easy = np.count_nonzero(magnet.lags == 0) - 1
+    if magnet.dimension == 2:  # only the easy components order at all
+        return Critical(*_fit(boxes, easy, 2), components, plan, boxes)
+    fits, whole = [], _fit(boxes, 2, 3)[0]
+    for part in range(easy, 3):
+        kT, error, slope = _fit(boxes, part, 3)
+        unfelt = kT * _UNFELT_SHIFT * magnet.inverse_wall(2 * magnet.lags[part]) ** _CROSSOVER_POWER
+        excess = _EASY_EXCESS * (kT - whole)
+        error = np.hypot.reduce([error, _UNFELT_ERROR * unfelt, excess])
+        fits.append((float(error), kT + unfelt - excess, slope))
     error, kT, slope = min(fits)
     return Critical(kT, error, slope, components, plan, boxes)
 
 
-def fit(boxes: list[Measured], part: int, dimension: int) -> tuple[float, float, float]:
+def _fit(boxes: list[Measured], part: int, dimension: int) -> tuple[float, float, float]:
     """Return kTc, its error, and the slope of ln <m^2> in the largest box."""
     kT = boxes[0].kT
     centre, half = kT.mean(), np.ptp(kT) / 2

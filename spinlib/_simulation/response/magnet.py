@@ -60,10 +60,8 @@ class Magnet:
 
     def _by_canting(self) -> Floats:
         """Return the anisotropy tensor of DMI between sublattices, to second order."""
-        energy, n = self.energy, len(self.signs)
-        signed = energy.dmi * (self.signs[energy.i] * self.signs[energy.j])[:, None]
-        torques = np.column_stack([np.bincount(energy.i, each, n) for each in signed.T])
-        torques[np.abs(torques) < _ROUNDING * np.abs(signed).sum()] = 0
+        aligned = self.signs[self.twist.ends].prod(axis=0)
+        torques = self.twist.on_sites(self.energy.dmi * aligned[:, None])
         return -torques.T @ self.twist.response(torques) / 2  # only the part across u cants
 
     def constants(self, tensor: Floats) -> Floats:

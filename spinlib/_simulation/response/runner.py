@@ -103,8 +103,10 @@ class Runner:
     ) -> Measured:
         source = sampler_for(System.exactly(self.magnet.model, size.cells, 0.0, True), build)
         # Arrangements are kept apart, since each shifts all temperatures together.
-        is_alloy = isinstance(source, Alloy)
-        samplers = source.members(self.seed, size.arrangements) if is_alloy else [source]
+        if isinstance(source, Alloy):
+            samplers = source.members(self.seed, size.arrangements)
+        else:
+            samplers = [source]
         for sampler in samplers:
             vars(sampler)["effective"] = self._effective
         for repeat in range(1 + _MOST_REPEATS):

@@ -36,9 +36,7 @@ class Twist(NamedTuple):
         springs = split_exchange(model, easy)[0] * filled[i] * filled[j]
         rigid = cls(ends, springs, np.zeros((len(signs), 3)), bond_vectors(model))
         pulls = springs[:, None] * rigid.vectors
-        forces = np.column_stack([np.bincount(i, pull, len(signs)) for pull in pulls.T])
-        forces[np.abs(forces) < _ROUNDING * np.abs(pulls).sum() / len(signs)] = 0
-        shifts = rigid.response(forces)
+        shifts = rigid.response(rigid.on_sites(pulls))
         return rigid._replace(shifts=shifts, vectors=rigid.vectors + shifts[j] - shifts[i])
 
     @property
@@ -51,6 +49,13 @@ class Twist(NamedTuple):
         n, phases = len(self.shifts), np.exp(1j * self.vectors @ k)
         hopping = coo_array((self.springs * phases, tuple(self.ends)), (n, n))
         return diags_array(np.bincount(self.ends[0], self.springs, n).astype(float)) - hopping
+
+    def on_sites(self, on_bonds: Floats) -> Floats:
+        """Add up for each site the forces (bonds, columns) of its bonds."""
+        forces = np.zeros((len(self.shifts), on_bonds.shape[1]))
+        np.add.at(forces, self.ends[0], on_bonds)
+        forces[np.abs(forces) < _ROUNDING * np.abs(on_bonds).sum() / len(forces)] = 0
+        return forces
 
     def response(self, forces: Floats) -> Floats:
         """Return how far the sites tilt under `forces` (sites, columns) that add up to 0."""
