@@ -84,7 +84,7 @@ class Weiss:
         sigma, chi = map(np.array, zip(*responses, strict=True))
         values, axes = np.linalg.eigh(chi)
         root = np.einsum("ij,iab,ib->iajb", np.eye(len(chi)), axes, np.sqrt(values.clip(0)))
-        root = root.reshape(self._J.shape) / np.sqrt(self._weights)[:, None]
+        root = root.reshape(len(self._weights), -1) / np.sqrt(self._weights)[:, None]
         gains, modes = np.linalg.eigh(-root.T @ (self._weights[:, None] * self._J) @ root)
         return _Linearised(sigma, chi, 1 + gains, root @ modes, self._weights)
 
@@ -177,7 +177,7 @@ class WeissStates(States):
         self._describe(problem.magnet, equations, kT, solved, Omega, ~sigma.any(axis=1))
 
     @property
-    def unbiased(self) -> Fields:  # type: ignore[override]
+    def unbiased(self) -> Fields:
         return self.solved
 
     @cached_property
