@@ -56,6 +56,7 @@ parts:
       - file: book/command-line
       - file: book/large-jobs
       - file: book/performance
+      - file: book/changelog
       - file: book/contributing
   - caption: Appendices
     chapters:
