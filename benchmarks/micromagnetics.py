@@ -66,9 +66,10 @@ def until_precise(simulate: Callable, model: sl.Model) -> tuple[float, object]:
 
 
 def command(path: Path) -> tuple[float, float]:
-    """Return the processor seconds and gigabytes of ``spinlib FILE --K 0.05 --table``."""
+    """Return the processor seconds and gigabytes of ``spinlib FILE --method cgf --table``."""
     with tempfile.TemporaryDirectory() as folder:
-        words = [sys.executable, "-m", "spinlib", path, "--K", "0.05", "--table", f"{folder}/t.csv"]
+        words = [sys.executable, "-m", "spinlib", path, "--K", "0.05", "--method", "cgf"]
+        words += ["--table", f"{folder}/t.csv"]
         with subprocess.Popen(
             words, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
         ) as process:
@@ -107,4 +108,6 @@ def rows() -> Iterator[Row]:
         files["Fe16N2, 16 sites"] = corpus_file("Fe16N2_mammos")
     for name, path in files.items():
         seconds, gigabytes = from_small_process(command, path)
-        yield Row(f"`spinlib --table` on {name}", f"{seconds:.1f} s, {gigabytes:.2f} GB")
+        yield Row(
+            f"`spinlib --method cgf --table` on {name}", f"{seconds:.1f} s, {gigabytes:.2f} GB"
+        )

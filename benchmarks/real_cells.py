@@ -34,8 +34,9 @@ TABLE = (
     "table = sl.micromagnetics(model, method='cgf'); result = [*table.m, *(table.A / table.A[0])]"
 )
 COMMAND = f"""
+theories = ["--compare", "--method", "cgf"] if hasattr(sl, "Temperature") else []  # not in 1.0.0
 with contextlib.redirect_stdout(io.StringIO()) as out:
-    main([{str(WEAK_LINK)!r}])
+    main([{str(WEAK_LINK)!r}, *theories])
 rows = re.findall(r"[gf][ft] .* ([0-9.]+)$", out.getvalue(), re.M)
 result = np.array(rows[:7], dtype=float) / 1000
 """
@@ -59,7 +60,7 @@ def reading(name: str) -> str:
 
 def rows() -> Iterator[Row]:
     cases = [
-        ("`spinlib FILE` on 12 sites with one weak link", "", COMMAND, 10),
+        ("`spinlib FILE --compare --method cgf` on 12 sites with one weak link", "", COMMAND, 10),
         ("Quantum m(T) of a film of 20 layers, 50 temperatures", FILM, CURVE, 5),
     ]
     if CORPUS:
