@@ -1,5 +1,6 @@
 """The micromagnetic parameters of quantum spins, from those of their effective classical magnet."""
 
+from collections.abc import Callable
 from functools import partial
 
 import numpy as np
@@ -9,24 +10,41 @@ from .._model import Model
 from .._model.order import magnetic_cell
 from .._simulation.engine.options import RunOptions
 from .._simulation.semiclassical import EffectiveMagnet, effective_magnet
-from .by_simulation import by_simulation
-from .solution import Solution
+from .by_simulation import by_simulation, simulated_ordering
+from .solution import Ordering, PerCell, Solution
 
-_NOTE = (
-    "quantum spins, by an expansion in 1/S: the errors are the simulation's, and the method adds "
-    "about 0.01 to m and 1% to Tc; chi_parallel is too large well below Tc"
+_DESCRIPTION = (
+    "Semiclassical Monte Carlo: quantum spins, as classical ones whose lengths and couplings hold "
+    "the pure quantum part of the spin waves, extrapolated from periodic boxes to the infinite "
+    "crystal."
 )
 
 
+def magnet_of(model: Model) -> EffectiveMagnet:
+    """Return the effective magnet of the infinite crystal, on its magnetic cell."""
+    return effective_magnet(magnetic_cell(model).model, np.zeros(3), None)
+
+
+def effective_ordering(
+    model: Model, effort: float | None, seed: int | None, options: RunOptions
+) -> Ordering:
+    """Return kTc, with the error of the simulation alone."""
+    found = simulated_ordering(model, effort, seed, options, partial(_models, magnet_of(model)))
+    return found._replace(method="semiclassical", description=_DESCRIPTION)
+
+
 def by_effective_magnet(
-    model: Model, effort: float, seed: int | None, options: RunOptions
+    model: Model, effort: float | None, seed: int | None, options: RunOptions
 ) -> Solution:
     """The effective constants carry the quantum factors of A and K; those of m come after."""
-    magnet = effective_magnet(magnetic_cell(model).model, np.zeros(3), None)
+    magnet = magnet_of(model)
     models, factors = partial(_models, magnet), partial(_site_factors, magnet)
     solution = by_simulation(model, effort, seed, options, models, factors)
     return solution._replace(
-        method="semiclassical", title="semiclassical Monte Carlo", notes=(_NOTE, *solution.notes)
+        method="semiclassical",
+        title="semiclassical Monte Carlo",
+        description=_DESCRIPTION,
+        at=partial(_with_frozen_waves, magnet, solution.kTc, solution.at),
     )
 
 
@@ -38,3 +56,20 @@ def _models(magnet: EffectiveMagnet, kT: Floats) -> list[Model]:
 
 def _site_factors(magnet: EffectiveMagnet, kT: Floats) -> Floats:
     return np.reshape([magnet.site_factors(T) for T in kT.tolist()], (-1, len(magnet.model.S)))
+
+
+def _with_frozen_waves(
+    magnet: EffectiveMagnet,
+    kTc: float,
+    at: Callable[[Floats], tuple[PerCell, PerCell | None]],
+    kT: Floats,
+) -> tuple[PerCell, PerCell | None]:
+    """A field along the order changes the effective lengths too, which no simulation sees."""
+    factors = np.array([magnet.longitudinal_factor(T) if kTc > T else 1.0 for T in kT.tolist()])
+
+    def corrected(cell: PerCell) -> PerCell:
+        finite = np.isfinite(cell.chi_parallel)
+        return cell._replace(chi_parallel=cell.chi_parallel * np.where(finite, factors, 1))
+
+    values, errors = at(kT)
+    return corrected(values), errors and corrected(errors)

@@ -1,21 +1,191 @@
-"""The ordering temperature and the table of quantum spins, by the simulation that suits them."""
+"""The ordering temperature and the table of quantum spins, by the simulation that suits them.
 
-from .._model import Model
+The semiclassical method is quick, and is taken where its measured error is small enough. Otherwise
+quantum Monte Carlo gives Tc, if it can sample the magnet. If it cannot, the semiclassical method
+gives it with its larger error; and where that is not known either, there is no default.
+"""
+
+from functools import partial
+
+import numpy as np
+
+from .._checks import Floats
+from .._model import Model, ground_state
+from .._model.model import with_quantum_K
+from .._model.order import magnetic_cell
 from .._simulation.engine.options import RunOptions
-from .by_effective_magnet import by_effective_magnet
-from .solution import Ordering, Solution
+from .._simulation.engine.stages import subfolder
+from .._simulation.quantum.axis import ADVICE, ROUNDING, quenching
+from .._simulation.quantum.critical import critical_point, first_box
+from .._simulation.response.cell import compact_cell
+from .._simulation.semiclassical.accuracy import Accuracy, accuracy_of, anisotropy, mean_spin
+from .._warnings import warn
+from .by_effective_magnet import by_effective_magnet, effective_ordering, magnet_of
+from .solution import Ordering, PerCell, Solution
+
+_GOOD_ENOUGH = 0.005  # the method's own error of Tc, below which nothing slower is tried
+_LEAST_SPIN = 0.75  # below it the error depends too much on the magnet to hold where bonds compete
+_FULL_LOSS = 0.3  # the loss of m, at about 0.75 Tc, up to which its error grows in proportion
+#: When cold, each column goes as about this power of m, and so has that many times its error.
+_POWERS = {"A_tensor": 2, "A": 2, "K": 3, "K_biaxial": 3, "K_cubic": 10, "chi_perpendicular": 1}
+_THEORY = 'a theory, as method="qgf"; or method="mc" for classical spins'
 
 
 def quantum_ordering(
     model: Model, method: str, effort: float | None, seed: int | None, options: RunOptions
 ) -> Ordering:
     """Return kTc by "qmc", "semiclassical", or with "auto" the better of them."""
-    found = quantum_table(model, method, effort, seed, options)
-    return Ordering(found.kTc, found.kTc_error, found.method, found.description, found.seed)
+    model = with_quantum_K(model)
+    if reason := _why_no_order(model):
+        return Ordering(0.0, 0.0, "exact", f"The ordering temperature is 0: {reason}.")
+    if method == "qmc":
+        return _by_series(model, effort, seed, options)
+    accuracy, unknown = _accuracy(model, method)
+    if method == "auto" and _needs_series(model, accuracy, unknown):
+        found = _by_series(model, effort, seed, options)
+        if not accuracy or _is_better(found, accuracy):
+            return found
+    found = effective_ordering(model, effort, seed, options)
+    if not accuracy:
+        warn(remark := _unknown_error(unknown))
+        return found._replace(notes=(remark, *found.notes))
+    error = float(np.hypot(found.error or 0.0, accuracy.Tc * found.kT))
+    note = f"the error includes the semiclassical method's own, {accuracy.Tc:.1%}"
+    return found._replace(error=error, notes=(note, *found.notes))
 
 
 def quantum_table(
     model: Model, method: str, effort: float | None, seed: int | None, options: RunOptions
 ) -> Solution:
-    """Return the semiclassical table."""
-    return by_effective_magnet(model, effort or 0.05, seed, options)
+    """Return the semiclassical table; with "auto", on the scale of the better Tc."""
+    model = with_quantum_K(model)
+    if reason := _why_no_order(model):
+        raise ValueError(f"there is no Ms, A or K: {reason}")
+    accuracy, unknown = _accuracy(model, method)
+    if method == "auto" and not accuracy:
+        raise ValueError(
+            f"no table of these quantum spins has a known error: {unknown}. Ask for "
+            f"{_by_name(model)}"
+        )
+    series = method == "auto" and _needs_series(model, accuracy, unknown)
+    solution = by_effective_magnet(model, effort, seed, options)
+    if not accuracy:
+        remark = _unknown_error(unknown)
+        return solution._replace(
+            notes=(remark, *solution.notes), warnings=(remark, *solution.warnings)
+        )
+
+    kTc, relative = solution.kTc, accuracy.Tc
+    error = float(np.hypot(solution.kTc_error or 0.0, relative * kTc))
+    own = f"the errors include the semiclassical method's own, of up to {accuracy.m:g} in m"
+    note = f"{own} and {relative:.1%} in Tc"
+    found = _by_series(model, effort, solution.seed, options) if series else None
+    if found and found.error and _is_better(found, accuracy):
+        kTc, error, relative = found.kT, found.error, found.error / found.kT
+        scaled = f"multiplied by {kTc / solution.kTc:.3f} to give the Tc of quantum Monte Carlo"
+        note = f"{own}; its temperatures were {scaled}"
+        description = f"{solution.description.removesuffix('.')}, with its temperatures {scaled}."
+        solution = solution._replace(description=description)
+    at = partial(_with_own_error, solution, kTc, relative, accuracy.m)
+    notes = (note, *solution.notes)
+    return solution._replace(kTc=kTc, kTc_error=error, at=at, moments=None, notes=notes)
+
+
+def _why_no_order(model: Model) -> str:
+    """Return why quantum spins do not order where classical ones would, if that is so."""
+    if quenching(model).min() > 1:
+        return "the easy plane is so strong that it leaves the quantum spins no moment"
+    if model.dimension == 2 and anisotropy(model) < ROUNDING:
+        return "a two-dimensional magnet needs a gap, and K gives none to spins as small as these"
+    return ""
+
+
+def _is_better(found: Ordering, accuracy: Accuracy) -> bool:
+    return (found.error or 0.0) < accuracy.Tc * found.kT
+
+
+def _accuracy(model: Model, method: str) -> tuple[Accuracy | None, str]:
+    """Return the semiclassical method's errors, or else why there are none."""
+    if method != "auto":
+        magnet_of(model)  # who names the method is told why it cannot run
+    try:
+        return accuracy_of(magnet_of(model)), ""
+    except ValueError as error:
+        return None, str(error)
+
+
+def _needs_series(model: Model, accuracy: Accuracy | None, unknown: str) -> bool:
+    """Tell whether to run quantum Monte Carlo, refusing a magnet that neither method suits."""
+    if accuracy and accuracy.Tc < _GOOD_ENOUGH:
+        return False
+    try:
+        first_box(_compact(model))
+    except ValueError as error:
+        if accuracy and mean_spin(model) > _LEAST_SPIN:
+            return False
+        cause = str(error).removesuffix(ADVICE).rstrip(";: ")
+        unknown = unknown or "S = 1/2 is too small for the semiclassical method"
+        raise ValueError(
+            "no simulation of these quantum spins has a known error. Quantum Monte Carlo cannot "
+            f"run: {cause}. Also, {unknown}. Ask for {_by_name(model)}"
+        ) from None
+    return True
+
+
+def _by_name(model: Model) -> str:
+    try:
+        magnet_of(model)
+    except ValueError:
+        return _THEORY
+    return f'method="semiclassical" all the same; {_THEORY}'
+
+
+def _unknown_error(cause: str) -> str:
+    return f"{cause}, so the error bars are those of the simulation alone"
+
+
+def _compact(model: Model) -> Model:
+    cell, signs, _ = magnetic_cell(model)
+    return compact_cell(cell, signs, ground_state(model).axis).model
+
+
+def _by_series(
+    model: Model, effort: float | None, seed: int | None, options: RunOptions
+) -> Ordering:
+    own = options | RunOptions(checkpoint=subfolder(options, "quantum"))
+    found = critical_point(_compact(model), effort, seed, own)
+    sizes = ", ".join(f"{spins:,}" for spins in found.spins)
+    description = (
+        "Quantum Monte Carlo (stochastic series expansion), with Tc from the finite-size scaling "
+        f"of the order parameter in periodic boxes of {sizes} spins."
+    )
+    return Ordering(found.kT, found.error, "qmc", description, found.seed)
+
+
+def _with_own_error(
+    solution: Solution, kTc: float, of_Tc: float, of_m: float, kT: Floats
+) -> tuple[PerCell, PerCell]:
+    """Return the solution stretched to end at `kTc`, with the method's errors added to its own."""
+    # Dividing first takes kTc itself to the solution's exactly.
+    own = kT / kTc * solution.kTc
+    values, errors = solution.at(own)
+    assert errors is not None
+    colder = solution.at(own * (1 - of_Tc))[0]
+    order = values.order_parameter
+    sigma = of_m * np.minimum((1 - order) / _FULL_LOSS, 1).clip(0) * (order > 0)
+    relative = sigma / np.maximum(order, of_m)
+    from_m = {"net": sigma * (values.net != 0), "order_parameter": sigma, "site_m": sigma[:, None]}
+    for name, power in _POWERS.items():
+        value = getattr(values, name)
+        from_m[name] = (power * relative * np.abs(np.nan_to_num(value, posinf=0)).T).T
+
+    total = {}
+    for name, value in values._asdict().items():
+        other = getattr(colder, name)
+        finite = np.isfinite(value) & np.isfinite(other)
+        from_Tc = np.abs(np.subtract(value, other, np.zeros(value.shape), where=finite))
+        # The error of m was measured at equal temperatures, so it holds that of Tc already.
+        total[name] = np.hypot(getattr(errors, name), np.maximum(from_Tc, from_m.get(name, 0)))
+    curie = np.where(kT < kTc, 1, solution.kTc / kTc)  # Curie's constant is exact, and stays
+    hot = {name: getattr(values, name) * curie for name in ("chi_parallel", "chi_perpendicular")}
+    return values._replace(**hot), PerCell(**total)

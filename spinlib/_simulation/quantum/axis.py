@@ -34,6 +34,20 @@ def as_felt(model: Model) -> Model:
     )
 
 
+def quenching(model: Model) -> Floats:
+    """Return each site's easy plane, over that from which mean-field theory finds no order.
+
+    The energy |K| Sz^2 leaves a whole-numbered spin in the level 0. That has no moment, and the
+    susceptibility S(S + 1)/|K|, which the bonds must overcome.
+    """
+    hard, middle, _ = np.linalg.eigvalsh(single_ion_tensors(model)).T
+    bonds = np.abs(model.J) + np.abs(model.J_tensor).sum(axis=2).max(axis=1)
+    i, j = model.bonds[:, :2].T
+    enough = np.bincount(i, bonds * model.concentration[j], len(model.S)) * model.S * (model.S + 1)
+    whole = (model.S % 1 == 0) & (enough > 0)
+    return np.divide(middle - hard, enough, out=np.zeros_like(enough, float), where=whole)
+
+
 def along_and_across(tensors: Floats, axis: Floats) -> tuple[Floats, Floats]:
     """Return each tensor's element along the axis, and its mean element across it."""
     along = axis @ tensors @ axis

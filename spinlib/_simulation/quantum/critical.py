@@ -12,16 +12,17 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._checks import Floats, Ints
-from ..._model import Model, ground_state
+from ..._model import Model
 from ..._model.alloy import is_alloy
 from ..._model.energy import Energy
 from ..engine.alloys import Alloy, sampler_for
-from ..engine.boxes import bonded_axes, count_pieces
+from ..engine.boxes import bonded_axes
+from ..engine.driver import example_of
 from ..engine.options import RunOptions
 from ..engine.sampler import Sampler, State
 from ..engine.stages import Stages
 from ..engine.system import System
-from .axis import as_felt, conserved_axis, turning_stiffness
+from .axis import ROUNDING, conserved_axis, turning_stiffness
 from .series import QuantumSampler
 from .sweep import ORDER2
 
@@ -29,29 +30,34 @@ from .sweep import ORDER2
 class _Scaling(NamedTuple):
     decay: float  # y at Tc
     window: float  # how far y may be from that, and still be linear in ln kT
-    crossover: float  # by how much a weak anisotropy, which only the larger box feels, can move y
+    crossover: float  # the most by which y is moved by an anisotropy that only the larger box feels
     sharpening: float  # 2^(1/nu): the growth of y's slope when the boxes are doubled
     remaining: float  # the drift of Tc that is still to come, over that of the last doubling
 
 
 #: By dimension. The drift falls as L^-(omega + 1/nu). A sheet can order only with an easy axis.
-_SCALING = {3: _Scaling(1.037, 0.3, 0.15, 2.65, 0.27), 2: _Scaling(0.25, 0.1, 0.05, 2.0, 0.3)}
+_SCALING = {3: _Scaling(1.037, 0.3, 0.4, 2.65, 0.27), 2: _Scaling(0.25, 0.1, 0.2, 2.0, 0.3)}
 _SMALLEST_BOX, _LEAST_BOX, _LARGEST_BOX = 216, 64, 120_000  # spins
-_SWEEPS, _EQUILIBRATION = 500, 150  # of one batch; the clusters forget in about ten sweeps
-_LEAST_SWEEPS = 100
+_CROSSOVER_BARRIER = 6.0  # to turning the smaller box, in kT, at which that happens
+_SHEET_BARRIER = 30.0  # a sheet's boxes must lie beyond it, or they show no transition at all
+_DEARER = 8  # what a spin costs in an alloy, or where the order lies across the axis
+_SWEEPS = 500  # of one batch; the clusters forget in about ten
+_EQUILIBRATION = 0.3  # of the sweeps
+_LEAST_SWEEPS = 100  # of a batch that only looks for Tc, and of an alloy's arrangement
 _SMALL_BOX_SHARE = 3  # how many times the work of sampling the larger box has the smaller one
+_WORM_PASSES = 5.0  # through each vertex in a sweep, where it is the worms that measure
 _POINTS = np.linspace(-1, 1, 4)  # of a batch, in widths from its centre
-_FIRST_GUESS, _FIRST_WIDTH = 0.65, 0.12  # of the mean-field kTc; in ln kT
-_COLDEST = 0.04  # of the mean-field kTc: the cost grows as 1/kT
-_LONGEST_STEP = 3.0  # widths
-_MOST_BATCHES, _MOST_STEPS = 4, 20  # for one pair of boxes: at Tc, and in all
-_AIM = 0.004  # the relative error of Tc; the statistical one is held to half of that
+_FIRST_GUESS, _FIRST_WIDTH = 0.65, 0.1  # of the mean-field kTc; in ln kT
+_MOST_OPERATORS = 40  # on a spin: they grow as 1/kT, and an ordinary magnet has 3 at Tc
+_NEAR, _LONGEST_STEP = 1.6, 3.0  # widths
+_MOST_BATCHES, _MOST_STEPS = 3, 16  # for one pair of boxes: at Tc, and in all
+_AIM, _NOISE = 0.005, 0.002  # relative errors of Tc: in all, and of the sampling of one pair
 
 
 class CriticalPoint(NamedTuple):
     kT: float
     error: float
-    boxes: list[tuple[int, ...]]
+    spins: list[int]  # of each box
     seed: int
 
 
@@ -68,13 +74,13 @@ class _OrderSampler(QuantumSampler):
 
     def __init__(self, system: System) -> None:
         super().__init__(system)
-        self.across = turning_stiffness(system.crystal, self.axis) < 0 and not _isotropic(system)
+        self.across = _barrier(system.crystal) < 0
         self.watched, self.options = ("square",), self.options | {"critical": True}
 
     def advance(self, state: State, first: int, count: int) -> Floats:
-        if not self.across:  # with no field the clusters suffice, and untuned worms are not sent
-            return self.swept(state, False, count)[0][:, None]
-        rows, worms = self.swept(state, first < 0, count)
+        if not self.across:  # with no field the clusters suffice
+            return self.swept(state, first, count, 0.0)[0][:, None]
+        rows, worms = self.swept(state, first, count, _WORM_PASSES)
         rows[:, ORDER2] = worms / self.system.spins  # their length is the susceptibility across
         return rows[:, None]
 
@@ -82,23 +88,32 @@ class _OrderSampler(QuantumSampler):
         return {"square": means[..., ORDER2]}
 
 
-def _isotropic(system: System) -> bool:
-    terms = Energy.of(as_felt(system.crystal))
-    tensors = np.concatenate([terms.K, terms.full])
-    return bool(np.ptp(np.linalg.eigvalsh(tensors), axis=1).max() < 1e-9 * terms.scale)
+def _barrier(model: Model) -> float:
+    """Return the energy per spin that keeps the order along the axis; below 0, across it."""
+    stiffness = turning_stiffness(model, conserved_axis(model, np.zeros(3)))
+    if abs(stiffness) < ROUNDING * Energy.of(model).scale:
+        return 0.0
+    return stiffness / 2 / model.concentration.sum()
+
+
+def _cost(model: Model) -> int:
+    return _DEARER if _barrier(model) < 0 or is_alloy(model) else 1
 
 
 def first_box(model: Model, effort: float | None = None) -> System:
     """Return the smallest of the boxes, refusing a model that they cannot be sampled for."""
-    conserved_axis(model, np.zeros(3))
-    spins = np.clip(_SMALLEST_BOX * (effort or 1), _LEAST_BOX, _LARGEST_BOX / 64)
-    cells = _edges(model, _LEAST_BOX if is_alloy(model) else float(spins))
+    spins = min(_SMALLEST_BOX * (effort or 1), _LARGEST_BOX / 64)
+    spins = max(spins / _cost(model), _LEAST_BOX)
+    if model.dimension == 2:
+        needed = _SHEET_BARRIER * _mean_field(model) / 2  # a sheet orders at about half of that
+        if needed > _barrier(model) * _LARGEST_BOX / 4:
+            raise ValueError("the sheet's easy axis is too weak for any box that can be sampled")
+        spins = max(spins, needed / _barrier(model) / 4)
+    cells = _edges(model, spins)
     system = System.exactly(model, cells, 0.0, True)
-    sampler_for(_doubled(system), QuantumSampler)
-    if count_pieces(model, system.cells) != count_pieces(model, _doubled(system).cells):
-        raise ValueError(f"{system} falls into magnets with no bond between them")
     if system.spins * 4**model.dimension > _LARGEST_BOX:
         raise ValueError(f"a cell of {len(model.S)} sites is too large for quantum Monte Carlo")
+    sampler_for(_doubled(system), QuantumSampler)
     return system
 
 
@@ -107,9 +122,8 @@ def _edges(model: Model, spins: float) -> Ints:
     terms, axes = Energy.of(model), bonded_axes(model)
     spans = model.positions[terms.j] + terms.offsets - model.positions[terms.i]
     lengths = np.sqrt(np.abs(terms.full).max(axis=(1, 2)) @ spans**2)[axes]
-    step = np.where(ground_state(model).wave_vector[axes] == 0, 1, 2)
     for unit in np.geomspace(1, 1e4, 400) / lengths.max():
-        edges = np.maximum(step * np.round(lengths * unit / step), 2).astype(int)
+        edges = np.maximum(np.round(lengths * unit), 2).astype(int)
         if prod(edges) * model.concentration.sum() > 0.8 * spins:
             break
     cells = np.ones(3, int)
@@ -125,25 +139,29 @@ def _doubled(system: System) -> System:
 def critical_point(
     model: Model, effort: float | None, seed: int | None, options: RunOptions
 ) -> CriticalPoint:
-    """Measure kTc in three boxes; with no `effort`, in more until it is good to half a per cent."""
+    """Measure kTc in three boxes; with no `effort`, in more until it is good to half a per cent.
+
+    The model's cell must hold its order, and be one magnet.
+    """
     scaling, boxes = _SCALING[model.dimension], [first_box(model, effort)]
     search = _Search(model, effort or 1.0, Stages(seed, options))
     roots: list[_Root] = []
-    guess, width = np.log(_FIRST_GUESS * search.mean_field), _FIRST_WIDTH
+    guess, width = search.first_look(boxes[0])
     while True:
+        noise = _NOISE if roots else 2 * _NOISE  # the first pair gives only the drift
+        roots.append(root := search.root(boxes[-1], guess, width, noise))
         boxes.append(_doubled(boxes[-1]))
-        roots.append(root := search.root(boxes[-2], boxes[-1], guess, width))
         guess, width = root.log_kT, scaling.window / (root.slope * scaling.sharpening)
         if len(roots) == 1:
             continue
-        log_kT, error = _extrapolated(roots[-2], root, scaling, _isotropic(boxes[0]))
-        if effort or error < _AIM or _doubled(boxes[-1]).spins > _LARGEST_BOX:
+        log_kT, error = _extrapolated(roots[-2], root, scaling, boxes[-2])
+        if effort or error < _AIM or _doubled(boxes[-1]).spins * _cost(model) > _LARGEST_BOX:
             kT = float(np.exp(log_kT))
-            return CriticalPoint(kT, kT * error, [box.cells for box in boxes], search.stages.seed)
+            return CriticalPoint(kT, kT * error, [box.spins for box in boxes], search.stages.seed)
 
 
 def _extrapolated(
-    before: _Root, last: _Root, scaling: _Scaling, isotropic: bool
+    before: _Root, last: _Root, scaling: _Scaling, smaller: System
 ) -> tuple[float, float]:
     """Return ln kTc of the infinite crystal, and an error that holds all that was extrapolated."""
     drift = last.log_kT - before.log_kT
@@ -151,8 +169,8 @@ def _extrapolated(
     widths = abs(drift) * before.slope / scaling.window
     remaining = scaling.remaining * max(widths, 1)
     errors = [(1 + remaining) * last.error, remaining * before.error, remaining * drift]
-    if not isotropic:
-        errors.append(scaling.crossover / last.slope)
+    felt = smaller.spins * abs(_barrier(smaller.model)) / np.exp(last.log_kT) / _CROSSOVER_BARRIER
+    errors.append(scaling.crossover * 2 * felt / (1 + felt**2) / last.slope)
     return last.log_kT + scaling.remaining * drift, float(np.linalg.norm(errors))
 
 
@@ -160,53 +178,85 @@ class _Search:
     def __init__(self, model: Model, effort: float, stages: Stages) -> None:
         self.stages, self.scaling = stages, _SCALING[model.dimension]
         self.sweeps = _SWEEPS * max(effort / (_LARGEST_BOX / 64 / _SMALLEST_BOX), 1)
-        terms = Energy.of(model)
-        ends = np.sqrt((1 + 1 / model.S) / model.concentration)
-        bonds = np.abs(terms.full).max(axis=(1, 2)) * ends[terms.i] * ends[terms.j]
-        self.mean_field = float(np.bincount(terms.i, bonds).max() / 3)
 
-    def root(self, small: System, large: System, centre: float, width: float) -> _Root:
-        """Measure batches of temperatures, each about the best ln kTc so far."""
-        samplers = [sampler_for(system, _OrderSampler) for system in (small, large)]
-        points, batches = np.empty((3, 0)), 0
+    def first_look(self, box: System) -> tuple[float, float]:
+        """Return roughly ln kTc and the width of the critical region, from short runs."""
+        samplers = _pair(box)
+        example = example_of(samplers[0])
+        assert isinstance(example, QuantumSampler)
+        coldest = example.terms.total / box.spins / _MOST_OPERATORS
+        centre, width = np.log(_FIRST_GUESS * _mean_field(box.model)), _FIRST_WIDTH
+        centre = max(centre, np.log(coldest))
         for _ in range(_MOST_STEPS):
-            if centre < np.log(_COLDEST * self.mean_field):
-                raise ValueError(
-                    f"quantum Monte Carlo finds no order down to kT = {np.exp(centre + width):.3g}"
-                    ", a twentieth of the mean-field kTc: the magnet may stay a paramagnet"
-                )
-            points = np.hstack([points, self._batch(samplers, centre + width * _POINTS)])
-            near = points[:, np.abs(points[0] - centre) < 1.5 * width]
-            root = _fitted(near, self.scaling.decay)
-            if root is None:  # y is flat here, so step towards its critical value
-                centre += 2 * width * np.sign(self.scaling.decay - near[1].mean())
-                width = min(1.5 * width, _FIRST_WIDTH)
-                continue
-            step, fitting = root.log_kT - centre, self.scaling.window / root.slope
-            if abs(step) < width < 2 * fitting:
-                batches += 1
-                if root.error < _AIM / 2 or batches == _MOST_BATCHES:
-                    return root
-            centre += np.clip(step, -_LONGEST_STEP * width, _LONGEST_STEP * width)
-            width = min(fitting, 2 * width, _FIRST_WIDTH)
+            points = self._batch(samplers, centre + width * _POINTS, _LEAST_SWEEPS)
+            root = _fitted(points, self.scaling.decay)
+            step = self._step(points, root, centre, width)
+            centre += step
+            if root and abs(step) < width:
+                return centre, self.scaling.window / root.slope
+            if centre < np.log(coldest):
+                break
         raise ValueError(
-            f"quantum Monte Carlo finds no sharp transition in {large}, near kT = "
+            f"quantum Monte Carlo finds no transition, having looked as far as kT = "
+            f"{np.exp(points[0, 0]):.3g}: the magnet may stay a paramagnet"
+        )
+
+    def root(self, box: System, centre: float, width: float, noise: float) -> _Root:
+        """Measure this box and its double in batches, each about the best ln kTc so far."""
+        samplers, points, batches = _pair(box), np.empty((3, 0)), 0
+        for _ in range(_MOST_STEPS):
+            batch = self._batch(samplers, centre + width * _POINTS, self.sweeps)
+            points = np.hstack([points, batch])
+            near = points[:, np.abs(points[0] - centre) < _NEAR * width]
+            root = _fitted(near, self.scaling.decay)
+            step = self._step(near, root, centre, width)
+            centre += step
+            if root is None:
+                width = min(1.5 * width, _FIRST_WIDTH)
+            elif width * root.slope > 2 * self.scaling.window:
+                width /= 2
+            elif abs(step) < _NEAR * width:
+                batches += 1
+                if root.error < noise or batches == _MOST_BATCHES:
+                    return root
+        raise ValueError(
+            f"quantum Monte Carlo finds no sharp transition in {_doubled(box)}, near kT = "
             f"{np.exp(centre):.3g}: raise effort"
         )
 
-    def _batch(self, samplers: list[Sampler | Alloy], log_kT: Floats) -> Floats:
+    def _step(self, points: Floats, root: _Root | None, centre: float, width: float) -> float:
+        """Return how far to move the centre: to the root, or where y is flat, towards it."""
+        if root:
+            longest = _LONGEST_STEP * width
+            return float(np.clip(root.log_kT - centre, -longest, longest))
+        miss = (self.scaling.decay - points[1].mean()) / self.scaling.window
+        return float(np.clip(miss, -2, 2) * width)
+
+    def _batch(self, samplers: list[Sampler | Alloy], log_kT: Floats, sweeps: float) -> Floats:
         """Return the rows ln kT, y and the error of y."""
         # Rounded, so that a checkpoint made on another processor is for the same temperatures.
         kT = np.array([float(f"{x:.5g}") for x in np.exp(log_kT)])
+        equilibration = round(_EQUILIBRATION * sweeps)
         logs, variance = [], np.zeros(len(kT))
         for sampler, share in zip(samplers, (_SMALL_BOX_SHARE, 1), strict=True):
-            sweeps, shared = round(share * self.sweeps), 1
+            own, shared = round(share * sweeps), 1
             if isinstance(sampler, Alloy):  # the temperatures share their arrangements' errors
-                sweeps, shared = max(sweeps // sampler.count, _LEAST_SWEEPS), len(kT)
-            run, _ = self.stages.run(sampler, kT, sweeps, usual_equilibration=_EQUILIBRATION)
+                own, shared = max(own // sampler.count, _LEAST_SWEEPS // 2), len(kT)
+            run, _ = self.stages.run(sampler, kT, own, usual_equilibration=equilibration)
             logs.append(np.log(run.square))
             variance += shared * (run.square_error / run.square) ** 2
         return np.array([np.log(kT), (logs[0] - logs[1]) / np.log(2), variance**0.5 / np.log(2)])
+
+
+def _pair(box: System) -> list[Sampler | Alloy]:
+    return [sampler_for(system, _OrderSampler) for system in (box, _doubled(box))]
+
+
+def _mean_field(model: Model) -> float:
+    """Return Gershgorin's bound on the kTc that mean-field theory gives the bonds alone."""
+    terms, ends = Energy.of(model), np.sqrt((1 + 1 / model.S) / model.concentration)
+    bonds = np.abs(terms.full).max(axis=(1, 2)) * ends[terms.i] * ends[terms.j]
+    return float(np.bincount(terms.i, bonds).max() / 3)
 
 
 def _fitted(points: Floats, decay: float) -> _Root | None:

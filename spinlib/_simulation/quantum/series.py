@@ -24,6 +24,7 @@ from .terms import GRAPH, split
 
 _MOST_ITEMS = 2**29 - 1  # operators or world lines: four legs to each are numbered in 32 bits
 _ITEMS_PER_CALL = 200_000  # about 20 ms
+_PASSES = 0.5  # of the worms through each vertex, in a sweep
 _FEWEST_OPERATORS = 30  # drawn in a whole run, of which about half are accepted
 _BYTES_PER_OPERATOR, _BYTES_PER_LINE = 64.0, 22.0
 _LENGTHS = ("m", "site_m", "order_parameter", "site_order")
@@ -73,15 +74,15 @@ class QuantumSampler(Sampler):
         return Chain.ordered(self.terms, float(kT[0]), seed)._asdict() | {"kT": kT.copy()}
 
     def advance(self, state: State, first: int, count: int) -> Floats:
-        return self.swept(state, first < 0, count)[0][:, None]
+        return self.swept(state, first, count, _PASSES)[0][:, None]
 
-    def swept(self, state: State, tune: bool, count: int) -> tuple[Floats, Floats]:
+    def swept(self, state: State, first: int, count: int, passes: float) -> tuple[Floats, Floats]:
         """Return a row of measurements for each sweep, and the mean length of its worms."""
         if state["string"].shape[1] == GRAPH:  # from release 1.0, where every graph was a CROSS
             state["string"] = np.pad(state["string"], [(0, 0), (0, 1)])
         chain = Chain(*(state[name] for name in Chain._fields))
         rows = np.zeros((count, self.columns))
-        return rows, make_sweeps(self.terms, float(state["kT"][0]), chain, tune, rows)
+        return rows, make_sweeps(self.terms, float(state["kT"][0]), chain, first < 0, passes, rows)
 
     def estimates(self, means: Floats, kT: float) -> dict[str, Floats]:
         moment, spins = self.system.model.moment, self.system.spins

@@ -45,7 +45,9 @@ def room_for(terms: Terms, kT: float) -> float:
     return mean + 10 * mean**0.5 + 30
 
 
-def make_sweeps(terms: Terms, kT: float, chain: Chain, tune: bool, rows: Floats) -> Floats:
+def make_sweeps(
+    terms: Terms, kT: float, chain: Chain, tune: bool, passes: float, rows: Floats
+) -> Floats:
     """Make a sweep for each row of `rows` and measure into it. Return its worms' mean length."""
     # The three updates take turns with one piece of memory.
     scratch = aligned(np.empty(8 * len(chain.string), np.int32))
@@ -53,20 +55,26 @@ def make_sweeps(terms: Terms, kT: float, chain: Chain, tune: bool, rows: Floats)
     lines = Lines.empty(terms, len(chain.string), met=scratch)
     one_g, staggered = bool(np.ptp(terms.mz_share) == 0), bool((terms.sign < 0).any())
     spare, worms = np.empty_like(chain.string), np.empty(len(rows))
-    _sweeps(terms, 1 / kT, chain, spare, legs, lines, tune, one_g, staggered, rows, worms)
+    _sweeps(terms, 1 / kT, chain, spare, legs, lines, tune, passes, one_g, staggered, rows, worms)
     return worms
 
 
 @inline
 def _send_worms(
-    terms: Terms, chain: Chain, string: Indices, legs: Legs, tune: bool, stream: Stream
+    terms: Terms,
+    chain: Chain,
+    string: Indices,
+    legs: Legs,
+    tune: bool,
+    passes: float,
+    stream: Stream,
 ) -> float:
-    """Run enough directed loops to visit about half as many vertices as the string has.
+    """Run enough directed loops to visit each vertex about `passes` times.
 
     To stop when they have done so would bias the result. That happens only while `tune` is set,
     to learn how many loops it takes on average. Return an unbiased estimate of a loop's length.
     """
-    record, budget = chain.record, len(string) / 2
+    record, budget = chain.record, passes * len(string)
     expected = budget * record[_WORMS] / (record[_VISITS] + 1)
     if tune:
         for entry in range(len(record)):
@@ -134,6 +142,7 @@ def _sweeps(
     legs: Legs,
     lines: Lines,
     tune: bool,
+    passes: float,
     one_g: bool,
     staggered: bool,
     rows: Floats,
@@ -147,7 +156,7 @@ def _sweeps(
         n = diagonal_update(terms, beta, up, current[:n], spare, lines.met, stream)
         current, spare = spare, current
         string, row = current[:n], rows[sweep]
-        worms[sweep] = _send_worms(terms, chain, string, legs, tune, stream)
+        worms[sweep] = _send_worms(terms, chain, string, legs, tune, passes, stream)
         count = trace_lines(terms, up, string, lines, stream)
         join_lines(terms, string, lines, count)
         row[MZ], row[ORDER2], row[ORDER4] = moments(terms, terms.order_share, lines, count)

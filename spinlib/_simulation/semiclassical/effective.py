@@ -24,6 +24,7 @@ _TOLERANCE, _MOST_STEPS = 1e-11, 2000
 _DAMPING = 0.6  # for S = 1/2 near Tc a full step overshoots
 _MESH_ERROR = 2e-4  # in quanta: what a mesh that lacks the crystal's symmetry may leave
 _ZERO_POINT = 1e-3  # quanta on a spin, from which on the waves are found again
+_FROZEN = 300.0  # E/2kT beyond which a wave is empty, and its sinh would overflow
 
 
 class Effective(NamedTuple):
@@ -34,6 +35,7 @@ class Effective(NamedTuple):
     depths: Floats  # how far each bond, ion and Zeeman term lies below its mean when ordered
     stiffening: float  # the sum of the depths, over that at T = 0
     disorder: float  # the kT at which harmonic classical waves would give the terms' present decay
+    frequencies: Floats  # of the waves, as the factors and the disorder leave them
 
 
 class EffectiveMagnet:
@@ -72,10 +74,13 @@ class EffectiveMagnet:
         i, j, S = model.bonds[:, 0], model.bonds[:, 1], lengths.dipole
         tilt = 1 / waves.frequency @ waves.occupation / S  # 1 - <cos> per unit of kT
         shared = 1 / waves.frequency @ waves.correlation / np.sqrt(S[i] * S[j])
+        #: Watson's integral of this magnet: 1.5 for sc, and more the softer its waves are.
+        self.softness = float(2 * np.bincount(i, self._depths[: len(i)], len(S)) @ tilt)
         self._rates = np.concatenate([tilt[i] + tilt[j] - 2 * shared, 3 * tilt, tilt]).clip(0)
         # Stiffness falls as the root of a bond's correlation, and an ion's as its power 2/3.
         self._slowing = self._rates * np.repeat([1 / 2, 2 / 3, 0], [len(i), len(S), len(S)])
         energies = np.hstack([waves.bond_energy, waves.ion_energy, waves.field_energy])
+        self._density = energies.sum(axis=1) / waves.frequency
         self._term_shares = energies / energies.sum(axis=1, keepdims=True)
         self._site_shares = waves.occupation / waves.occupation.sum(axis=1, keepdims=True)
 
@@ -141,18 +146,28 @@ class EffectiveMagnet:
         classical_kT = min(kT / stiffening, self.curve.x[-1])
         disorder = classical_kT * float(self.curve(classical_kT))
 
-        def quanta(factors: Floats) -> Floats:
-            scale = (self._term_shares @ factors / (self._site_shares @ grown)).clip(0)
-            if kT == 0:
-                return np.full_like(scale, 0.5)
-            with np.errstate(over="ignore"):
-                return langevin(waves.frequency * scale / (2 * kT)) / 2
+        def frequencies(factors: Floats) -> Floats:
+            scale = self._term_shares @ factors / (self._site_shares @ grown)
+            return waves.frequency * scale.clip(0)
 
-        n = quanta(factors * np.exp(-disorder * self._slowing)) @ waves.occupation
+        slowed = frequencies(factors * np.exp(-disorder * self._slowing))
+        n = _quanta(slowed, kT) @ waves.occupation
         # Disorder slows the waves and weakens the bond's stiffness alike, so it drops out of this.
-        new_boost = quanta(factors) @ waves.correlation / np.sqrt(now.dipole[ends].prod(axis=1))
+        shared = _quanta(frequencies(factors), kT) @ waves.correlation
+        new_boost = shared / np.sqrt(now.dipole[ends].prod(axis=1))
         new_boost = (new_boost + new_boost[self._reverse]) / 2
-        return Effective(now, boost, depths, stiffening, disorder), n, new_boost
+        return Effective(now, boost, depths, stiffening, disorder, slowed), n, new_boost
+
+    def longitudinal_factor(self, kT: float) -> float:
+        """Return the waves' susceptibility along the order, over that of classical waves.
+
+        A wave adds kT/E^2 to it if it is classical, and otherwise 1/(4 kT sinh^2(E/2kT)).
+        """
+        E = self.at(kT).frequencies
+        if kT == 0 or not E.all():
+            return float(kT > 0)
+        x = np.minimum(E / (2 * kT), _FROZEN)
+        return float(np.average((x / np.sinh(x)) ** 2, weights=self._density * (E.min() / E) ** 2))
 
     def mean_energy(self, kT: float) -> float:
         """Return the classical model's energy per spin in complete disorder."""
@@ -195,6 +210,14 @@ class EffectiveMagnet:
         """Take the disorder over the classical kT from this curve, as from another box."""
         self.curve = curve
         self._solved: dict[float, Effective] = {}
+
+
+def _quanta(frequencies: Floats, kT: float) -> Floats:
+    """Return what each wave holds beyond a classical one."""
+    if kT == 0:
+        return np.full_like(frequencies, 0.5)
+    with np.errstate(over="ignore"):
+        return langevin(frequencies / (2 * kT)) / 2
 
 
 def _merged(values: Floats) -> Floats:

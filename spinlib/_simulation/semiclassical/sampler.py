@@ -15,11 +15,17 @@ from ..engine.boxes import Cells, bonded_axes
 from ..engine.driver import sample
 from ..engine.sampler import State
 from ..engine.system import System
+from ..quantum.axis import quenching
 from ..simd.lanes import LANES
 from .effective import EffectiveMagnet
 
 _LARGEST_SPIN = 10_000  # a spin's levels are summed one by one
 _MOST_ZERO_POINT = 0.2  # the square lattice with S = 1 lies just below
+_MOST_QUENCHING = 0.55  # up to here the method was tested
+_MAY_NOT_ORDER = (
+    "the magnet may not order at all, and the semiclassical method cannot tell: use quantum Monte "
+    "Carlo, or classical spins"
+)
 _MOST_SITES = 1000  # the waves of such a cell take half a minute
 # The pilots measure the energy to about 1%, which moves Tc by 0.1% for S = 1.
 _PILOT_SPINS, _PILOT_SWEEPS, _PILOT_EQUILIBRATION = 1700, 100, 40
@@ -42,17 +48,15 @@ def effective_magnet(model: Model, h: Floats, cells: Cells | None) -> EffectiveM
             f"semiclassical=True finds the waves of a cell of up to {_MOST_SITES} sites, and this "
             f"one has {len(model.S):,}: give a smaller cell, or use classical spins"
         )
-    magnet = _calibrated(model, tuple(h.tolist()), cells)
-    if model.S.min() < 0.75:
-        warn(
-            "the semiclassical method expands in 1/S, and S = 1/2 is too small for it: m may be "
-            "off by 0.04 and Tc by 6%, and more in a layer; use quantum_monte_carlo"
+    if not h.any() and (quenched := quenching(model)).max() > _MOST_QUENCHING:
+        raise ValueError(
+            f"the easy plane of site {quenched.argmax()} is {quenched.max():.2g} times that which "
+            f"by mean-field theory leaves its spin no moment, so {_MAY_NOT_ORDER}"
         )
-    elif magnet.zero_point.max() > _MOST_ZERO_POINT:
-        warn(
-            f"zero-point motion takes {magnet.zero_point.max():.0%} of a spin, which is too much "
-            "for the semiclassical method: the true magnet may not even order; check it with "
-            "quantum_monte_carlo"
+    magnet = _calibrated(model, tuple(h.tolist()), cells)
+    if magnet.zero_point.max() > _MOST_ZERO_POINT:
+        raise ValueError(
+            f"zero-point motion takes {magnet.zero_point.max():.0%} of a spin, so {_MAY_NOT_ORDER}"
         )
     return magnet
 
@@ -123,6 +127,11 @@ class SemiclassicalSampler(_Pilot):
         cells = _pilot_cells(system.crystal) if any_box else system.cells
         super().__init__(system, effective_magnet(system.crystal, system.h, cells), algorithm)
         self.options |= {"semiclassical": True}
+        if system.model.S.min() < 0.75:
+            warn(
+                "the semiclassical method expands in 1/S, and S = 1/2 is too small for it: m may "
+                "be off by 0.04 and Tc by 6%, and more in a layer; use quantum_monte_carlo"
+            )
 
     def _mean_factor(self, kT: float) -> float:
         return float(np.average(self.magnet.site_factors(kT), weights=self.system.model.moment))

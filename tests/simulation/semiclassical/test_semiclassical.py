@@ -186,11 +186,6 @@ def test_a_run_resumes_and_says_what_it_is(tmp_path):
         sl.monte_carlo(model, [1.0, 3.0], 4, sweeps=200, seed=1, checkpoint=path)
 
 
-def test_a_spin_that_an_easy_plane_quenches_gets_a_warning():
-    with pytest.warns(UserWarning, match="zero-point motion takes"):
-        simulate(sl.ferromagnet("sc", K=-30), 0.5, 4, sweeps=100)
-
-
 def test_spin_one_half_gets_a_warning():
     with pytest.warns(UserWarning, match="S = 1/2 is too small"):
         simulate(sl.ferromagnet("sc", S=0.5, K=0.3), 0.5, 4, sweeps=100)
@@ -200,6 +195,8 @@ def test_spin_one_half_gets_a_warning():
     ("model", "options", "message"),
     [
         (sl.ferromagnet("sc", S=1.2), {}, "multiple of 1/2"),
+        (sl.ferromagnet("sc", K=-10), {}, "easy plane .* may not order"),
+        (sl.ferromagnet("honeycomb", -1, S=0.5), {}, "zero-point motion .* may not order"),
         (sl.ferromagnet("triangular", -1.0), {}, "collinear"),
         (sl.ferromagnet("sc"), {"periodic": (True, True, False)}, "cuts bonds"),
         (sl.ferromagnet("sc").replace(concentration=0.8), {}, "alloy"),
