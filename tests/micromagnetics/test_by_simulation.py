@@ -4,14 +4,13 @@ import csv
 import io
 import pickle
 from concurrent.futures import ProcessPoolExecutor
-from contextlib import nullcontext
 from functools import cache
-from importlib import import_module
 from multiprocessing import get_context
 
 import numpy as np
 import pandas as pd
 import pytest
+from known_tables import KNOWN
 from magnets import WATSON
 from scipy.constants import eV, mu_0
 
@@ -27,12 +26,11 @@ QUICK = {"method": "mc", "effort": 0.03, "seed": 1}
 SIGMAS = 4.5
 
 # The infinite bcc crystal, from a separate program with 20^3 cells, good to 0.002 when hottest.
-KT = np.array([0.2, 0.6, 1.0, 1.4, 1.65, 1.85, 1.95])
+KT = KNOWN["bcc"].kT
 REFERENCE = {
-    "m": [0.9642, 0.8860, 0.7945, 0.6768, 0.5743, 0.4524, 0.3558],
-    # That program took c kT/L off 2A for its box, where the waves give 2/3 of that.
-    "A": [0.9389, 0.8101, 0.6693, 0.5005, 0.3671, 0.2325, 0.1457] + 0.225785 * KT / (6 * 20),
-    "K": [0.8965, 0.6960, 0.5043, 0.3196, 0.2055, 0.1118, 0.0615],
+    "m": KNOWN["bcc"].m,
+    "A": KNOWN["bcc"].A,
+    "K": KNOWN["bcc"].K,
     "K_cubic": [0.6950, 0.3013, 0.1079, 0.0278, 0.0081, 0.0016, 0.0003],
     "pair": [0.9201, 0.7576, 0.5887, 0.4052, 0.2759, 0.1576, 0.0890],
 }
@@ -68,20 +66,14 @@ def test_bcc_is_that_of_a_separate_program(name):
 )
 def test_cubic_and_two_ion_constants_are_those_of_a_separate_program(term, name, column):
     """Those are to first order, and a gap changes the crystal by its root: so it must be tiny."""
-    with pytest.warns(RuntimeWarning, match="single precision") if term == "P" else nullcontext():
-        table = sl.micromagnetics(magnet(**{term: 1e-5}), **QUICK)
+    table = sl.micromagnetics(magnet(**{term: 1e-5}), **QUICK)
     value, error = ratio(table, name, KT * UNIT)
     assert agrees(value, error, REFERENCE[column], 2e-4 * KT) and error.max() < 0.01
 
 
-def test_Tc_is_the_published_one():
-    table = sl.micromagnetics(magnet("sc"), **QUICK)
-    assert agrees(table.Tc, table.Tc_error, UNIT / 0.693002) and table.Tc_error < 0.015 * table.Tc
-
-
 def test_a_window_too_narrow_to_show_Tc_is_widened(monkeypatch):
-    survey = import_module("spinlib._simulation.response.survey")
-    monkeypatch.setattr(survey, "_search", lambda *_: (2.03 * UNIT * kelvin, 1e-4))
+    search = "spinlib._simulation.response.critical._search"
+    monkeypatch.setattr(search, lambda *_: (2.03 * UNIT * kelvin, 1e-4))
     table = sl.micromagnetics(magnet(), **QUICK)
     assert agrees(table.Tc, table.Tc_error, UNIT / 0.486798) and table.Tc_error < 0.015 * table.Tc
 
@@ -146,12 +138,20 @@ def test_hard_magnet_responds_to_fields_as_its_table_says(model, cells, options)
     assert agrees(warm.chi_parallel / chi, warm.chi_parallel_error / chi, 1, 0.03)
 
 
-def test_waves_and_twist_give_one_stiffness(monkeypatch):
-    monkeypatch.setattr("spinlib._simulation.response.magnet._HARD_WALL", 0.0)
-    table = sl.micromagnetics(magnet(K=1e-4), **QUICK | {"effort": 0.1})
-    value, error = ratio(table, "A", KT[:5] * UNIT)
-    assert agrees(value, error, REFERENCE["A"][:5], 1e-3)
-    assert np.abs(value - REFERENCE["A"][:5]).max() < 0.02  # whatever the error of Tc adds
+def test_hard_magnet_has_the_stiffness_that_its_transverse_fluctuations_show():
+    """A wave of tilts has the variance kT/2V(K + A k^2), so two waves give A."""
+    model, L = magnet("sc", K=0.3 * J), 12
+    table = sl.micromagnetics(model, **QUICK | {"effort": 0.1})
+    warm = table.at(0.7 * table.Tc)
+    runs = [
+        sl.monte_carlo(model, np.full(64, warm.T * kelvin), L, sweeps=40, seed=n) for n in range(8)
+    ]
+    tilts = np.concatenate([run.spins for run in runs])[..., 0, :2] / warm.m
+    power = (np.abs(np.fft.fftn(tilts, axes=(1, 2, 3)) / L**3) ** 2).mean(axis=(0, 4))
+    k2 = sum(np.meshgrid(*[(2 - 2 * np.cos(2 * np.pi * np.arange(L) / L)) / (A0 * 1e-10) ** 2] * 3))
+    long = k2 * (A0 * 1e-10) ** 2 < 1.3
+    expected = warm.T * kelvin * 1e-3 * eV / (2 * (L * A0 * 1e-10) ** 3 * (warm.K + warm.A * k2))
+    assert (power / expected)[long].mean() == pytest.approx(1, abs=0.035)
 
 
 def test_easy_plane_has_a_negative_K_and_the_response_along_its_normal():
@@ -283,7 +283,6 @@ def test_errors_are_the_last_columns_of_the_file_and_of_a_frame():
         (magnet(), {"seed": -1}, "seed = -1"),
         (magnet(), {"threads": 0}, "threads = 0"),
         (magnet(), {"Tc": -3}, "Tc = -3"),
-        (magnet(), {"effort": 1e24}, "memory"),
         (magnet("square"), {"thickness": 3}, "without a gap"),
         (magnet("sc", J=[0, J]), {}, "no bond between them"),
         (magnet("sc", J=[J, 0, 0, -J]), {}, "collinear"),

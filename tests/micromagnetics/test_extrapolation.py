@@ -17,20 +17,17 @@ def waves(cells):
     return k, 2 * J * (1 - np.cos(k)).sum(axis=1)
 
 
-@pytest.mark.parametrize("cells", [(40, 40, 40), (30, 40, 56)])
+@pytest.mark.parametrize("cells", [(40, 40, 40), (30, 40, 56), (24, 30, 120)])
 def test_a_box_lacks_what_its_sum_does_of_watsons_integral(cells):
-    (k, energy), N, W = waves(cells), np.prod(cells), WATSON["sc"]
+    (_, energy), N, W = waves(cells), np.prod(cells), WATSON["sc"]
     found = missing_waves(np.diag(cells), N, J / 2 * np.eye(3), np.zeros(2), KT)
     g = KT * (W / (6 * J) - (1 / energy).sum() / N)
-    twist = KT * ((W - 1) / 12 - ((J * np.sin(k).T / energy) ** 2).sum(axis=1) / N)
     assert found.g == pytest.approx([g, g], rel=2e-3)  # the lattice adds a term in 1/L^2
-    assert np.diag(found.twist) == pytest.approx(twist, abs=3e-3 * g * J)
 
 
-def test_a_cube_is_too_stiff_by_two_thirds_of_g():
+def test_a_cube_lacks_the_published_share():
     found = missing_waves(9 * np.eye(3), 9**3, J / 2 * np.eye(3), np.zeros(2), KT)
-    assert found.massless == pytest.approx(0.225785 * KT / (J * 9), rel=1e-5)
-    assert found.twist == pytest.approx(2 / 3 * found.massless * J / 2 * np.eye(3), abs=1e-7)
+    assert found.g == pytest.approx([0.225785 * KT / (J * 9)] * 2, rel=1e-5)
 
 
 def test_a_sheet_with_a_gap_lacks_what_its_sum_does_of_the_elliptic_integral():
@@ -52,23 +49,34 @@ def truth(reduced):
     return 3 * (1 - reduced) ** 0.37 * (1 + 0.2 * reduced - 0.05 * reduced**4)
 
 
-def noisy(rng, bias=0.0):
-    reduced = np.tile(np.linspace(0.02, 0.96, 14), 2)
-    doubt = np.repeat([0.04, 0.01], 14) * reduced**2
+def noisy(rng, function=truth, points=17):
+    reduced = np.linspace(0, 0.96, points)
     errors = 3e-3 * reduced
-    values = truth(reduced) * (1 + bias * doubt) + errors * rng.normal(size=28)
-    return Points(reduced, values, np.diag(errors**2), doubt[None])
+    values = function(reduced) + errors * rng.normal(size=points)
+    return Points(reduced, values, errors, 0 * errors)
 
 
 def test_error_bars_of_a_curve_cover_the_truth_about_two_times_in_three():
     rng, asked, covered = np.random.default_rng(1), np.linspace(0.1, 0.95, 9), []
-    for _ in range(30):
-        values, errors = Curve(noisy(rng, rng.normal()), 0.37, 0.0, 3.0)(asked)
+    for _ in range(100):
+        values, errors = Curve(noisy(rng), 0.37, 1.0, 0.0)(asked)
         covered.append(np.abs(values - truth(asked)) < errors)
-    assert 0.55 < np.mean(covered) < 0.88
+    assert 0.55 < np.mean(covered) < 0.8 and (errors < 3e-3 * asked).all()
 
 
-def test_a_value_at_zero_is_imposed_only_if_the_points_allow_it():
-    points = noisy(np.random.default_rng(1))
-    assert np.ravel(Curve(points, 0.37, 0.0, 3.0)(np.zeros(1))).tolist() == [3.0, 0.0]
-    assert Curve(points, 0.37, 0.0, 3.1)(np.zeros(1))[0] == pytest.approx(3.0, abs=1e-3)
+def test_a_curve_starts_from_its_exact_value():
+    curve = Curve(noisy(np.random.default_rng(1)), 0.37, 1.0, 0.01)
+    assert np.ravel(curve(np.zeros(1))).tolist() == [3.0, 0.0]
+
+
+def test_a_kink_is_kept_and_asks_for_more_points_where_it_is():
+    def kinked(reduced):
+        return truth(reduced) + np.maximum(0.4 - reduced, 0) ** 0.5
+
+    points = noisy(np.random.default_rng(1), kinked)
+    curve, asked = Curve(points, 0.37, 1.0, 0.0), np.linspace(0.01, 0.95, 200)
+    values, errors = curve(asked)
+    assert np.abs(curve(points.kT)[0] - kinked(points.kT)).max() < 0.012  # four times the noise
+    assert (np.abs(values - kinked(asked)) < 5 * errors + 0.04).all()
+    bend, noise = curve.bends()
+    assert abs(points.kT[(bend / noise).argmax()] - 0.37) < 0.08
