@@ -1,0 +1,40 @@
+"""What a result has to say about itself: what was assumed, left out or not reached.
+
+Code that finds such a thing returns a `Remark`. It travels in the `notes` of the result, and the
+public function warns once of those that the user must not miss.
+"""
+
+from collections.abc import Iterable
+from enum import IntEnum
+
+from ._warnings import warn
+
+
+class Weight(IntEnum):
+    """How much a remark matters."""
+
+    NOTE = 0  # it is only kept with the result
+    WARNING = 1  # the user may have meant something else
+    DOUBT = 2  # the numbers or their error bars may be off
+
+
+_CATEGORIES = {Weight.WARNING: UserWarning, Weight.DOUBT: RuntimeWarning}
+
+
+class Remark(str):
+    """A sentence for the user, with a `code` by which a program tells its kind."""
+
+    code: str
+    weight: Weight
+
+    def __new__(cls, text: str, code: str = "", weight: Weight = Weight.NOTE) -> "Remark":
+        remark = super().__new__(cls, text)
+        remark.code, remark.weight = code, weight
+        return remark
+
+
+def warn_of(remarks: Iterable[Remark]) -> None:
+    """Warn once of each remark that is more than a note."""
+    for remark in dict.fromkeys(remarks):
+        if remark.weight in _CATEGORIES:
+            warn(remark, _CATEGORIES[remark.weight])
