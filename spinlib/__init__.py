@@ -1,21 +1,30 @@
 """Magnetization, spin waves, stiffness and ordering temperature of magnets of spins."""
 
-from . import asymptotes, units
-from ._micromagnetics import Micromagnetics, Temperature, curie_temperature, micromagnetics
+import importlib
+import typing
+
+from . import units
+from ._errors import NotConverged, Unstable
 from ._model import GroundState, Model, alloy, crystal, ferromagnet, film, from_ase, ground_state
 from ._readers import read
-from ._simulation import (
-    Crossing,
-    Run,
-    Spectrum,
-    Trajectory,
-    binder_crossing,
-    llg,
-    load,
-    monte_carlo,
-    quantum_monte_carlo,
-)
-from ._theory import Equilibrium, solve
+
+if typing.TYPE_CHECKING:
+    from . import asymptotes
+    from ._micromagnetics import Micromagnetics, Temperature, curie_temperature, micromagnetics
+    from ._simulation import (
+        Crossing,
+        Run,
+        Spectrum,
+        Trajectory,
+        binder_crossing,
+        llg,
+        load,
+        monte_carlo,
+        quantum_monte_carlo,
+    )
+    from ._theory import Equilibrium, solve
+
+__version__ = "1.1.0"
 
 __all__ = [
     "Crossing",
@@ -23,10 +32,12 @@ __all__ = [
     "GroundState",
     "Micromagnetics",
     "Model",
+    "NotConverged",
     "Run",
     "Spectrum",
     "Temperature",
     "Trajectory",
+    "Unstable",
     "alloy",
     "asymptotes",
     "binder_crossing",
@@ -45,3 +56,29 @@ __all__ = [
     "solve",
     "units",
 ]
+
+# These are imported when they are first used, so that only a simulation waits for numba.
+_LAZY = {
+    "._micromagnetics": "Micromagnetics Temperature curie_temperature micromagnetics",
+    "._simulation": (
+        "Crossing Run Spectrum Trajectory binder_crossing llg load monte_carlo quantum_monte_carlo"
+    ),
+    "._theory": "Equilibrium solve",
+}
+
+
+def _load(name: str) -> object:
+    if name == "asymptotes":
+        return importlib.import_module(".asymptotes", __name__)
+    for part, names in _LAZY.items():
+        if name in names.split():
+            return getattr(importlib.import_module(part, __name__), name)
+    raise AttributeError(f"module 'spinlib' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})
+
+
+if not typing.TYPE_CHECKING:  # a type checker would take any misspelt name for a lazy one
+    __getattr__ = _load

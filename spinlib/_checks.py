@@ -2,12 +2,14 @@
 
 from collections.abc import Iterable
 from numbers import Integral
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
+Values = Any  # a float where one temperature was given, and otherwise an array of their shape
 
 
 def finite(name: str, value: ArrayLike) -> Floats:

@@ -10,6 +10,9 @@ from pathlib import Path
 from typing import IO, Any
 
 FileName = str | os.PathLike[str]
+Target = FileName | IO[Any]
+
+_OWN_CSV = (b"kT,", b"hx,hy,", b"smaller,", b"T (K),m,", b"T[K],", b"# mammos csv", b"file,order,")
 
 
 def file_path(name: str, value: FileName) -> Path:
@@ -45,11 +48,15 @@ def require_replaceable(path: Path, kind: str, is_ours: Callable[[Path], bool]) 
     )
 
 
-def is_csv(path: Path, headings: tuple[bytes, ...]) -> bool:
-    """Tell whether a file is text that is named as a CSV file, or starts as one of ours does."""
+def require_csv(path: Path) -> None:
+    """Refuse to lose a file, unless it is text that is named as CSV, or starts as ours do."""
+    require_replaceable(path, "a CSV file", _is_csv)
+
+
+def _is_csv(path: Path) -> bool:
     with path.open("rb") as file:
         start = file.read(io.DEFAULT_BUFFER_SIZE)
-    return start.startswith(headings) or (path.suffix.lower() == ".csv" and b"\0" not in start)
+    return start.startswith(_OWN_CSV) or (path.suffix.lower() == ".csv" and b"\0" not in start)
 
 
 @contextmanager
@@ -77,7 +84,7 @@ def replacing(path: Path) -> Iterator[IO[bytes]]:
             partial.unlink()
 
 
-def write_text(target: FileName | IO[Any], text: str) -> None:
+def write_text(target: Target, text: str) -> None:
     """Write to a file by its name, whole or not at all, or to one that is open."""
     if not hasattr(target, "write"):
         with replacing(file_path("path", target)) as file:
@@ -85,3 +92,10 @@ def write_text(target: FileName | IO[Any], text: str) -> None:
         return
     binary = isinstance(target, io.RawIOBase | io.BufferedIOBase)
     target.write(text.encode() if binary or "b" in str(getattr(target, "mode", "")) else text)
+
+
+def write_csv(target: Target, text: str) -> None:
+    """Write to an open file, or by name where nothing but a CSV file is lost by that."""
+    if not hasattr(target, "write"):
+        require_csv(file_path("path", target))
+    write_text(target, text)

@@ -1,4 +1,4 @@
-"""Results that print as a table, in a terminal and in a notebook."""
+"""Results as a table: in a terminal, in a notebook, in pandas and in a CSV file."""
 
 import csv
 import io
@@ -9,13 +9,19 @@ from typing import Any
 
 import numpy as np
 
+from ._files import Target, write_csv
+
+CSV_DIGITS = ".8g"  # more than any table is good to, and none that come from rounding
 _MOST_ROWS = 24
+_ROUNDING = 1e-12  # relative; a smaller error is none
 # Where a spreadsheet would start a formula. In some countries it splits cells at semicolons.
 _FORMULA = re.compile(r"(^|;(?! ))(?=\s*[-=+@])")
 
 
 class Tabular:
-    """Gives ``repr`` and a notebook view to a class that defines `_table`."""
+    """Gives ``repr``, rows and `to_csv` to a class that defines `_table` and `_columns`."""
+
+    _FLOAT_FORMAT = ""  # of a number in a CSV file: every digit
 
     def _table(self) -> tuple[str, Mapping[str, Sequence[str]]]:
         """Return a caption, and the formatted cells of each column under its heading."""
@@ -30,6 +36,15 @@ class Tabular:
         columns = self._columns()
         for row in zip(*(np.ma.ravel(column).tolist() for column in columns.values()), strict=True):
             yield dict(zip(columns, row, strict=True))
+
+    def to_csv(self, path: Target) -> None:
+        """Write the table that ``pandas.DataFrame(result)`` gives, under one header line.
+
+        `path` is a name or an open file. Only a CSV file is replaced, and a failure leaves it as
+        it was.
+        """
+        rows = [self._columns().keys(), *(row.values() for row in self)]
+        write_csv(path, as_csv(rows, self._FLOAT_FORMAT))
 
     def _shortened(self) -> tuple[str, list[tuple[str, ...]]]:
         heading, columns = self._table()
@@ -63,19 +78,34 @@ def aligned(rows: Sequence[Sequence[str]]) -> str:
     return "\n".join("  ".join(map(str.rjust, row, widths)) for row in rows)
 
 
-def as_csv(rows: Iterable[Iterable[object]]) -> str:
-    """Write numbers to eight digits, None as an empty cell, and text so that it stays text."""
+def as_csv(rows: Iterable[Iterable[object]], float_format: str = CSV_DIGITS) -> str:
+    """Write rows of cells: None as an empty cell, and text so that it stays text."""
     text = io.StringIO()
-    csv.writer(text, lineterminator="\n").writerows(map(_cell, row) for row in rows)
+    writer = csv.writer(text, lineterminator="\n")
+    for row in rows:
+        writer.writerow(_cell(value, float_format) for value in row)
     return text.getvalue().encode(errors="backslashreplace").decode()  # a name may not be UTF-8
 
 
-def _cell(value: object) -> object:
+def _cell(value: object, float_format: str) -> object:
     if isinstance(value, float):
-        return f"{value:.8g}"
+        return format(value, float_format)
     if not isinstance(value, str):
         return value
     return _FORMULA.sub(r"\1'", " ".join(value.splitlines()))
+
+
+def with_error(value: float, error: float) -> str:
+    """Write 0.67753 +- 0.00021 as 0.67753(21)."""
+    if not np.isfinite([value, error]).all() or error <= _ROUNDING * abs(value):
+        return f"{value:.6g}"
+    # Powers of ten: of the error's second digit, of the first digit, and that which is written.
+    last = int(f"{error:.1e}".split("e")[1]) - 1
+    leading = int(np.floor(np.log10(max(abs(value), error))))
+    power = 0 if last <= 0 and leading >= -4 else leading
+    digits = round(error / 10.0**last)
+    exponent = f"e{power}" if power else ""
+    return f"{value / 10.0**power:.{power - last}f}({digits}){exponent}"
 
 
 def span(values: np.ndarray) -> str:

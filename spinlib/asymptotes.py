@@ -7,7 +7,6 @@ all bonds to be equivalent. Any other model is refused: `spinlib.solve` takes it
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,7 +14,7 @@ from scipy.optimize import brentq
 from scipy.special import factorial, zeta
 
 from . import _checks
-from ._checks import Floats
+from ._checks import Floats, Values
 from ._model import Model, ground_state
 from ._model.model import require_model
 from ._model.parameters import further_terms
@@ -30,7 +29,6 @@ __all__ = ["curie_temperature", "lattice_green", "low_temperature", "near_curie"
 
 _Decoupling = str | Callable[[float], float] | None
 _ION_NODES = 200  # in cos(theta): exact to rounding up to K S^2 = 500 kT
-_Values = Any  # a float for one number, and otherwise an array of the shape given
 
 
 def watson(model: Model, *, cells: tuple[int, int, int] | None = None) -> float:
@@ -44,7 +42,7 @@ def watson(model: Model, *, cells: tuple[int, int, int] | None = None) -> float:
 
 def lattice_green(
     model: Model, Lambda: ArrayLike, *, cells: tuple[int, int, int] | None = None
-) -> _Values:
+) -> Values:
     r"""Return :math:`P(\Lambda) = \frac1N\sum_{\mathbf k} 1/(1 - \Lambda\gamma_{\mathbf k})`.
 
     Parameters
@@ -80,7 +78,7 @@ def low_temperature(
     decoupling: _Decoupling = None,
     *,
     anisotropy: str | None = None,
-) -> _Values:
+) -> Values:
     r"""Return the low-temperature asymptote of m, in the shape of kT.
 
     For "qgf" it is Bloch's law, whatever the decoupling, with the gap
@@ -157,7 +155,7 @@ def near_curie(
     decoupling: _Decoupling = None,
     *,
     anisotropy: str | None = None,
-) -> _Values:
+) -> Values:
     r"""Return the asymptote :math:`m = B\sqrt{1 - T/T_c}` at h = 0, in the shape of kT.
 
     It is 0 above Tc, and the amplitude B at kT = 0. B is exact for the theory: it counts the
@@ -368,5 +366,5 @@ def _bloch_sum(x: Floats) -> Floats:
     return np.where(x < 1, regular - 2 * np.sqrt(np.pi * small), direct)
 
 
-def _shaped(values: Floats) -> _Values:
+def _shaped(values: Floats) -> Values:
     return values if np.ndim(values) else float(values)

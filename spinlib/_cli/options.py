@@ -5,10 +5,9 @@ import os
 import re
 import sys
 from collections.abc import Sequence
-from importlib import metadata
 from typing import Any, NoReturn
 
-from .. import _checks
+from .. import __version__, _checks
 from .._micromagnetics.gradients import unit_direction
 from .._micromagnetics.scales import kelvins
 from .._theory.decoupling import DECOUPLINGS
@@ -46,7 +45,7 @@ def _parser() -> _Parser:
     add(
         "files", nargs="*", metavar="FILE", help="TB2J exchange.out, UppASD inpsd.dat, VAMPIRE .ucf"
     )
-    add("--version", action="version", version=f"spinlib {version()}")
+    add("--version", action="version", version=f"spinlib {__version__}")
     add("--compare", action="store_true", help="add Tc by each theory, and against bond range")
     add("--describe", action="store_true", help="say what was done, for the methods of a paper")
     add("--json", action="store_true", help="print one line of JSON for each file, and no more")
@@ -88,13 +87,6 @@ def _parser() -> _Parser:
     add("--sizes", nargs="+", metavar="L", help="box edges (L 2L 4L, from about 200 spins)")
     add("--sweeps", type=float, metavar="N", help="for each box (2000)")
     return parser
-
-
-def version() -> str:
-    try:
-        return metadata.version("spinlib")
-    except metadata.PackageNotFoundError:
-        return "(not installed)"
 
 
 def parse(argv: Sequence[str] | None) -> argparse.Namespace:

@@ -10,9 +10,10 @@ from typing import Any, NamedTuple, TextIO
 
 import numpy as np
 
+from .. import __version__
 from .._micromagnetics import Micromagnetics
 from .._model import Model
-from .options import as_flags, version
+from .options import as_flags
 
 _OF_QUANTUM_SPINS = ("qgf", "qmft", "qmc", "semiclassical")
 
@@ -125,7 +126,7 @@ class Report:
             assumed.append(f"a thickness of {table_options['thickness']:g} angstrom")
         if "Tc" in table_options:
             assumed.append(f"exchange rescaled to Tc = {table_options['Tc']:g} K")
-        source = f"spinlib {version()}, on {Path(self.data['file']).name}"
+        source = f"spinlib {__version__}, on {Path(self.data['file']).name}"
         details = "; ".join([source, *assumed])
         self.data["description"] = _one_line(f"{self.answer.description.rstrip('.')} ({details}).")
 

@@ -3,14 +3,10 @@
 import zlib
 from functools import partial
 from pathlib import Path
-from typing import IO, Any
 
-from .._files import FileName, file_path, is_csv, require_replaceable, write_text
-
-Target = FileName | IO[Any]
+from .._files import Target, file_path, require_csv, require_replaceable, write_text
 
 _COMMENT = {"mumax3": "//", "oommf": "#"}
-_OWN_CSV = (b"T (K),m,", b"T[K],M[A/m]", b"# mammos csv", b"file,order,")
 _LONGEST_SCRIPT = 10**8  # characters
 
 
@@ -27,7 +23,7 @@ def require_same_kind(path: Path, kind: str) -> None:
         script = f"an unedited script that spinlib wrote for {kind}"
         require_replaceable(path, script, partial(_is_untouched, kind=kind))
     else:
-        require_replaceable(path, "a CSV file", partial(is_csv, headings=_OWN_CSV))
+        require_csv(path)
 
 
 def _is_untouched(path: Path, kind: str) -> bool:

@@ -9,7 +9,7 @@ from .. import units
 from .._checks import Floats
 from .._model import Model
 from .._model.parameters import single_ion_tensors
-from .._simulation.engine.run import with_error
+from .._printing import with_error
 from .solution import PerCell, Solution
 
 _MOST_STEPS = 12

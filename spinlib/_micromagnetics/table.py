@@ -8,16 +8,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import Floats
+from .._checks import Floats, Values
+from .._files import Target
 from .._model import Model, ground_state
 from .._model.order import written
-from .._printing import Tabular, as_csv
-from .._simulation.engine.run import with_error
-from .._theory.equilibrium import Values
+from .._printing import CSV_DIGITS, Tabular, with_error
 from .._warnings import warn
 from . import export
 from .gradients import Direction, direction_for, require_no_dmi
-from .overwriting import Target, signed, write
+from .overwriting import signed, write
 
 _ISOTROPIC = 5e-3  # relative; files round their cells and constants to about this
 NEEDS_K = "K is 0, so the wall width and the susceptibilities are infinite below Tc: K is needed"
@@ -72,6 +71,8 @@ class Micromagnetics(Tabular):
         That of the simulation, or None.
     """
 
+    _FLOAT_FORMAT = CSV_DIGITS
+
     T: Values
     Tc: float
     m: Values
@@ -124,7 +125,7 @@ class Micromagnetics(Tabular):
         ``inf``, and the wall width is empty above Tc. `path` is a name or an open file. Only a CSV
         file is replaced, and a failure leaves it as it was.
         """
-        write(path, as_csv([self._columns(), *(row.values() for row in self)]), "table")
+        super().to_csv(path)
         if NEEDS_K in self.notes:
             warn(NEEDS_K)
 

@@ -12,14 +12,14 @@ from .._checks import Floats, count, temperatures
 from .._model import ground_state
 from .._model.alloy import is_alloy
 from .._model.model import Model
-from .._printing import Tabular
+from .._printing import Tabular, with_error
 from .._warnings import warn
 from .classical.monte_carlo import MonteCarloSampler
 from .engine.alloys import Alloy, sampler_for
 from .engine.boxes import count_pieces, warn_if_frustrated
 from .engine.driver import USUAL_SWEEPS, Sampled, warn_if_unsettled
 from .engine.options import RunOptions, takes_run_options
-from .engine.run import Run, with_error
+from .engine.run import Run
 from .engine.sampler import Sampler
 from .engine.stages import Stages
 from .engine.system import System

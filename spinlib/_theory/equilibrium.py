@@ -1,12 +1,11 @@
 """What `solve` returns."""
 
 from collections.abc import Callable, Mapping
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import Floats, Ints, count, finite
+from .._checks import Floats, Ints, Values, count, finite
 from .._model import Model
 from .._printing import Tabular
 from . import susceptibility
@@ -14,9 +13,6 @@ from .cubic import rank_four
 from .equations import Cell
 from .paths import Bands, density_of_states, usual_path, walk
 from .states import States
-
-#: A float where kT was one number, and otherwise an array whose leading axes are kT's.
-Values = Any
 
 
 class Equilibrium(Tabular):

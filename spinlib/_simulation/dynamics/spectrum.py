@@ -4,14 +4,14 @@ from functools import cached_property
 
 import numpy as np
 
-from ..._checks import Floats
+from ..._checks import Floats, Values
 from ..._model import Model, ground_state
 from ..._model.alloy import average_crystal, is_alloy
 from ..._model.parameters import further_terms, single_ion_tensors, zeeman_factors
 from ..._model.stability import curvature, describe, exchange_matrix
-from ..._printing import Tabular
+from ..._printing import Tabular, with_error
 from ..._warnings import warn
-from ..engine.run import Run, Values, with_error
+from ..engine.run import Run
 from .line_shape import fit_line, frequencies
 
 _LONG_WAVE = 0.6  # the least E_k / (D k^2) of a wave that says something about the stiffness

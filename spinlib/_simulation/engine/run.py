@@ -1,24 +1,19 @@
 """What a simulation returns, and how it is saved."""
 
-import csv
-import io
 from collections.abc import Callable
-from functools import cached_property, partial
-from typing import IO, Any
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from ... import _archive
-from ..._checks import Floats, temperatures
-from ..._files import FileName, file_path, is_csv, require_replaceable, write_text
+from ..._checks import Floats, Values, temperatures
+from ..._files import FileName, file_path
 from ..._model import Model
 from ..._model.model import load_model, unpacked
 from ..._model.parameters import packed
-from ..._printing import Tabular
+from ..._printing import Tabular, with_error
 from .system import System
-
-#: A float where kT was one number, and otherwise an array whose leading axes are kT's.
-Values = Any
 
 #: What presents the further arrays of a run. The method that records them fills this in.
 VIEWS: dict[str, Callable[["Run", dict[str, np.ndarray]], Values]] = {}
@@ -35,7 +30,8 @@ class Run(Tabular):
 
     Every quantity has the shape of kT, and a standard error ``NAME_error`` that allows for
     autocorrelation. :math:`\mathbf m` is the moment of the box as a fraction of saturation, and
-    energies are in the unit of J. `quantum_monte_carlo` measures some of these only.
+    energies are in the unit of J. `quantum_monte_carlo` measures some of these only. In `to_csv`
+    the sites are the columns ``site_m_0``, ``site_m_1`` and so on.
 
     Attributes
     ----------
@@ -169,19 +165,6 @@ class Run(Tabular):
         header |= {"parameters": self._parameters}
         _archive.write(file_path("path", path), "run", header, arrays)
 
-    def to_csv(self, path: FileName | IO[Any]) -> None:
-        """Write a row for each temperature, with a column for each quantity and each error.
-
-        The sites are columns ``site_m_0``, ``site_m_1`` and so on. `path` may be an open file.
-        ``pandas.DataFrame(run)`` gives the same table. No file is replaced that is not CSV.
-        """
-        columns, text = self._columns(), io.StringIO()
-        csv.writer(text).writerows([columns, *zip(*columns.values(), strict=True)])
-        if not hasattr(path, "write"):
-            ours = partial(is_csv, headings=(b"kT,",))
-            require_replaceable(file_path("path", path), "a CSV file", ours)
-        write_text(path, text.getvalue())
-
     def _columns(self) -> dict[str, list[Any]]:
         shape, columns = self._values["kT"].shape, {}
         for name, values in self._values.items():
@@ -208,17 +191,6 @@ class Run(Tabular):
         system = System(self.model, self.cells, self.h, self.periodic)
         h = ", ".join(f"{component:g}" for component in self.h)
         return f"Run of {self.method} on {system}, at h = ({h})", columns
-
-
-def with_error(value: float, error: float) -> str:
-    """Write 0.67753 +- 0.00021 as 0.67753(21)."""
-    if not (np.isfinite([value, error]).all() and error > 1e-12 * abs(value)):
-        return f"{value:.6g}"
-    last = int(f"{error:.1e}".split("e")[1]) - 1
-    leading = int(np.floor(np.log10(max(abs(value), error))))
-    power = 0 if last <= 0 and leading >= -4 else leading
-    digits = round(error / 10.0**last)
-    return f"{value / 10.0**power:.{power - last}f}({digits})" + (f"e{power}" if power else "")
 
 
 def last_spins(run: Run) -> np.ndarray:

@@ -10,7 +10,7 @@ import pytest
 from magnets import unequal_pair
 
 import spinlib as sl
-from spinlib._simulation.engine.run import with_error
+from spinlib._printing import with_error
 
 VERSION_1 = Path(__file__).parents[2] / "release" / "1.0.0" / "run.npz"
 
