@@ -18,12 +18,11 @@ from ._checks import Floats, Values
 from ._model import Model, ground_state
 from ._model.model import require_model
 from ._model.parameters import further_terms
-from ._theory import zone
-from ._theory.bands import Couplings, bands_on
-from ._theory.decoupling import find_decoupling
-from ._theory.methods import METHODS
-from ._theory.orbits import Orbits
-from ._theory.problem import Choices
+from ._theory import METHODS, Choices
+from ._theory.equations.decoupling import find_decoupling
+from ._theory.magnet.orbits import Orbits
+from ._theory.spin_waves.bands import Couplings, bands_on
+from ._theory.zone import rules as zone
 
 __all__ = ["curie_temperature", "lattice_green", "low_temperature", "near_curie", "watson"]
 

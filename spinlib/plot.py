@@ -10,7 +10,7 @@ from matplotlib.cbook import normalize_kwargs
 from matplotlib.lines import Line2D
 from numpy.typing import ArrayLike
 
-from ._theory.paths import Bands
+from ._theory.results.paths import Bands
 
 __all__ = ["COLOURS", "bands", "points", "shades", "use_style"]
 

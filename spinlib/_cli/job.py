@@ -18,8 +18,7 @@ from .._micromagnetics.scales import magnetic_volume
 from .._model import Model, ground_state
 from .._printing import caption
 from .._readers import read_with_sources
-from .._theory.methods import METHODS
-from .._theory.problem import Choices
+from .._theory import METHODS, Choices
 from .._warnings import warn
 from ..units import kelvin
 from . import outputs, simulation, theory

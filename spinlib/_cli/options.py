@@ -10,8 +10,7 @@ from typing import Any, NoReturn
 from .. import __version__, _checks
 from .._micromagnetics.gradients import unit_direction
 from .._micromagnetics.scales import kelvins
-from .._theory.decoupling import DECOUPLINGS
-from .._theory.methods import METHODS
+from .._theory import DECOUPLINGS, METHODS
 
 _LISTS = ("S", "K", "T", "sizes")
 READ_OPTIONS = ("S", "K", "length_scale", "mat", "pairs", "terms", "cutoff", "leave_out")

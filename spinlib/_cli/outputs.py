@@ -20,7 +20,7 @@ from .._micromagnetics.export import MAGNETIZATION_FILE
 from .._micromagnetics.gradients import Direction, direction_for, require_no_dmi, twist_energies
 from .._micromagnetics.overwriting import require_same_kind
 from .._model import Model, ground_state
-from .._theory.methods import METHODS
+from .._theory import METHODS
 from .options import EXPORTS, PLOT_FORMATS, given
 from .picture import draw
 

@@ -12,7 +12,7 @@ from .._model.alloy import is_alloy
 from .._model.energy import Energy
 from .._printing import aligned
 from .._simulation import Run, binder_crossing, heat_capacity_peak, monte_carlo
-from .._theory.problem import Choices
+from .._theory import Choices
 from .._theory.solver import equilibrium, ordering
 from ..units import kelvin
 from .report import Answer, Report, kelvins

@@ -10,9 +10,7 @@ from .._model import Model, ground_state
 from .._model.alloy import is_alloy
 from .._printing import aligned
 from .._progress import counting
-from .._theory import ranges
-from .._theory.methods import METHODS
-from .._theory.problem import Choices
+from .._theory import METHODS, Choices, ranges
 from .._theory.solver import ordering
 from .._warnings import warn
 from ..units import kelvin

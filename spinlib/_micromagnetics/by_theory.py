@@ -10,10 +10,9 @@ from .._model.energy import Energy
 from .._model.order import MagneticCell, magnetic_cell
 from .._model.stability import twist_stiffness
 from .._progress import counting
-from .._theory.curve import Curve
-from .._theory.equilibrium import Equilibrium, anisotropy_factors, rank_four_averages
-from .._theory.methods import METHODS
-from .._theory.problem import Choices
+from .._theory import METHODS, Choices
+from .._theory.following.curve import Curve
+from .._theory.results.equilibrium import Equilibrium, anisotropy_factors, rank_four_averages
 from .._theory.solver import equilibrium, ordering
 from .scales import anisotropy_frame
 from .solution import PerCell, Solution

@@ -8,9 +8,7 @@ from .._files import FileName
 from .._model import Model, ground_state
 from .._model.energy import Energy
 from .._simulation.engine.options import RunOptions
-from .._theory import solver
-from .._theory.methods import METHODS
-from .._theory.problem import Choices
+from .._theory import METHODS, Choices, solver
 from .by_simulation import simulated_ordering
 from .quantum_spins import quantum_ordering
 from .request import Decoupling, Simulation, requested

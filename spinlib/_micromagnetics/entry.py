@@ -13,8 +13,7 @@ from .._model import Model, ground_state
 from .._model.order import magnetic_cell
 from .._simulation.engine.options import RunOptions
 from .._simulation.engine.stages import subfolder
-from .._theory.methods import METHODS
-from .._theory.problem import Choices
+from .._theory import METHODS, Choices
 from .._warnings import warn
 from .bond_range import range_verdict
 from .by_simulation import by_simulation

@@ -7,9 +7,8 @@ at K = 3 J.
 
 from .._model import Model
 from .._model.alloy import is_alloy
-from .._theory.decoupling import find_decoupling
-from .._theory.methods import METHODS
-from .._theory.problem import Choices
+from .._theory import METHODS, Choices
+from .._theory.equations.decoupling import find_decoupling
 
 _MEAN_FIELD = "Tc is usually 30-40% too high, and at half of Tc so are Ms and A, by about 10%"
 _CALLEN = (

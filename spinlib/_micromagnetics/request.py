@@ -8,8 +8,7 @@ from .._model import Model
 from .._model.model import require_model
 from .._simulation.engine.options import RunOptions, with_defaults
 from .._simulation.engine.workers import Workers
-from .._theory.methods import METHODS
-from .._theory.problem import Choices
+from .._theory import METHODS, Choices
 
 Decoupling = str | Callable[[float], float] | None
 

@@ -10,7 +10,10 @@ theory with the exact ions of `single_ion`. `folds` refuses a Tc that the order 
 `ranges` follows Tc as the far bonds are cut.
 """
 
-from .equilibrium import Equilibrium
-from .solver import curie_temperature, solve
+from .choices import Choices
+from .equations.decoupling import DECOUPLINGS
+from .equations.methods import METHODS
+from .results.equilibrium import Equilibrium
+from .solver import solve
 
-__all__ = ["Equilibrium", "curie_temperature", "solve"]
+__all__ = ["DECOUPLINGS", "METHODS", "Choices", "Equilibrium", "solve"]

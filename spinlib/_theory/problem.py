@@ -1,6 +1,5 @@
 """From a model and the user's choices to the equations."""
 
-from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -9,16 +8,16 @@ import numpy as np
 from .. import _checks
 from .._checks import Floats
 from .._model import Model
-from .._model.model import require_model, with_quantum_K
-from . import zone
-from .bands import Bands, FlatBands, bands_on
-from .canted import CantedBands, CantedEquations
-from .cubic import Curvature
-from .curve import VANISHING_FIELD, Curve
-from .decoupling import DECOUPLING_NAMES, DECOUPLINGS, find_decoupling, rpa
-from .equations import Equations
-from .magnet import Magnet, magnet_of
-from .methods import METHODS
+from .choices import Choices
+from .equations.canted import CantedBands, CantedEquations
+from .equations.decoupling import find_decoupling, rpa
+from .equations.methods import METHODS
+from .equations.self_consistency import Equations
+from .following.curve import VANISHING_FIELD, Curve
+from .magnet.cubic import Curvature
+from .magnet.rotated import Magnet, magnet_of
+from .spin_waves.bands import Bands, FlatBands, bands_on
+from .zone import rules as zone
 
 RANGE = 1e100  # of kT and h, relative to the exchange energy, that floats can carry through
 _ROUNDING = 1e-13  # of an eigenvalue, relative to the exchange energy
@@ -27,78 +26,6 @@ _FAR_ABOVE_ROUNDING = 1e-7
 _CANTED_ACCURACY, _CANTED_PANELS = 1e-5, 8
 _SHORTFALL = 3.0  # by this factor, the cautious estimate of the error may exceed the aim
 _COSTLY = 8e3  # matrix elements in one state, from which the curve is interpolated
-_ANISOTROPIES = ("anderson-callen", "undecoupled")  # the default first
-
-
-class Choices(NamedTuple):
-    """The arguments of `solve` that choose a theory. `resolved` fills in those that are None."""
-
-    method: str | None = None
-    decoupling: str | Callable[[float], float] | None = None
-    anisotropy: str | None = None
-    cells: int | tuple[int, ...] | None = None
-    accuracy: float | None = None
-
-    def resolved(self, model: Model) -> "Theory":
-        """Check the choices, and take for those not made the best for the model's spins."""
-        require_model(model)
-        name = "qgf" if model.quantum else "cgf"
-        if self.method is not None:
-            name = _checks.choice("method", self.method, METHODS)
-        if METHODS[name].quantum:
-            _checks.quantum_spins(model.S)
-
-        decoupling = self.decoupling
-        if decoupling is None:
-            decoupling = "swendsen" if METHODS[name].quantum else "callen"
-        elif not callable(decoupling):
-            decoupling = _checks.choice("decoupling", decoupling, DECOUPLINGS)
-        if METHODS[name].mean_field:
-            decoupling = "rpa"  # it has Q = 1
-
-        anisotropy = _ANISOTROPIES[0]
-        if self.anisotropy is not None:
-            anisotropy = _checks.choice("anisotropy", self.anisotropy, _ANISOTROPIES)
-        accuracy = None if self.accuracy is None else _checks.positive("accuracy", self.accuracy)
-        if accuracy is not None and not 1e-11 <= accuracy <= 1e-3:
-            raise ValueError(f"accuracy = {accuracy:g} must be between 1e-11 and 1e-3")
-        return Theory(name, decoupling, anisotropy, self.cells, accuracy)
-
-
-class Theory(NamedTuple):
-    """The choices, checked and complete."""
-
-    method: str
-    decoupling: str | Callable[[float], float]
-    anisotropy: str
-    cells: int | tuple[int, ...] | None
-    accuracy: float | None
-
-    def as_felt(self, model: Model) -> Model:
-        """Return the model with a file's anisotropy in the terms of this theory's spins."""
-        if METHODS[self.method].quantum and self.anisotropy != "undecoupled":
-            return with_quantum_K(model)
-        return model
-
-    @property
-    def title(self) -> str:
-        """The theory's name, as the caption of a result has it."""
-        if METHODS[self.method].mean_field:
-            return self.method
-        return (
-            f"{self.method}, {'own' if callable(self.decoupling) else self.decoupling} decoupling"
-        )
-
-    @property
-    def description(self) -> str:
-        """One sentence, fit for the methods of a paper."""
-        text = f"The magnet was solved by {METHODS[self.method].name}"
-        if not METHODS[self.method].mean_field:
-            name = "a custom" if callable(self.decoupling) else DECOUPLING_NAMES[self.decoupling]
-            text += f", with {name} decoupling of the exchange"
-        if self.cells is not None:
-            text += ", in a periodic box of {} x {} x {} cells".format(*_checks.box(self.cells))
-        return text + "."
 
 
 class Problem(NamedTuple):

@@ -12,8 +12,9 @@ from .._model.parameters import bond_vectors
 from .._model.shells import shell_numbers
 from .._model.stability import twist_stiffness
 from .._progress import counting
-from .curve import CRITICAL
-from .problem import Choices, Problem, pose
+from .choices import Choices
+from .following.curve import CRITICAL
+from .problem import Problem, pose
 
 #: Fractions of the longest bond. What cutting the bonds there changes is taken as the error.
 OUTER = np.array([0.7, 0.8, 0.9, 1.0])

@@ -12,13 +12,14 @@ from .._model.cells import pieces
 from .._model.order import mean_field_bound
 from .._progress import counting
 from .._warnings import warn
-from . import folds
-from .branches import states_at
-from .curve import CRITICAL, Curve
-from .equilibrium import Equilibrium
-from .methods import METHODS
-from .problem import Choices, Problem, pose, without_constants
-from .weiss import Weiss
+from .choices import Choices
+from .equations.methods import METHODS
+from .equations.weiss import Weiss
+from .following import folds
+from .following.branches import states_at
+from .following.curve import CRITICAL, Curve
+from .problem import Problem, pose, without_constants
+from .results.equilibrium import Equilibrium
 
 _ALIKE = 1e-6  # relative; unbonded parts whose Tc differ by less are copies of one magnet
 _HARD = 0.03  # anisotropy over exchange, from which Tc is some 10% too high

@@ -6,7 +6,7 @@ from numpy.polynomial.legendre import Legendre, leggauss
 
 import spinlib as sl
 from spinlib._model.parameters import bond_vectors
-from spinlib._theory.cubic import rank_four
+from spinlib._theory.magnet.cubic import rank_four
 
 J, S = 1.3, 2.5
 DIAGONAL = np.ones(3) / np.sqrt(3)

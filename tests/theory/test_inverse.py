@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from spinlib._theory.inverse import invert
-from spinlib._theory.lattice_sums import Triangles
+from spinlib._theory.spin_waves.inverse import invert
+from spinlib._theory.spin_waves.lattice_sums import Triangles
 
 
 @pytest.mark.parametrize(("rows", "count"), [(1, 3), (3, 16), (7, 137)])

@@ -4,11 +4,11 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from .._checks import Floats, Ints
+from ..._checks import Floats, Ints
+from ..magnet.orbits import Orbits
+from ..zone.quadrature import Rule, compress
 from .inverse import invert
 from .lattice_sums import LatticeSums, Triangles
-from .orbits import Orbits
-from .quadrature import Rule, compress
 
 _FEWEST_TO_INVERT = 3  # rows; for fewer, the kernel saves less than it takes to load
 _ROUNDED = 1e-3  # of the highest energy; above this, the lowest is good to 1e-13

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._checks import Floats, Ints
+from ..._checks import Floats, Ints
 
 #: The ratio of the ends of one radial panel.
 GRADING = 4.0

@@ -11,16 +11,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._checks import Floats, Ints
-from .._model.stability import exchange_matrix
-from .._model.symmetry import Primitive as Cell
-from .._progress import tick
-from .bands import Bands, Couplings, Modes, on_each_bond
-from .cubic import Curvature, rank_four
+from ..._checks import Floats, Ints
+from ..._model.stability import exchange_matrix
+from ..._model.symmetry import Primitive as Cell
+from ..._progress import tick
+from ..following.fixed_point import Secants, fixed_point
+from ..magnet.cubic import Curvature, rank_four
+from ..magnet.orbits import Orbits
+from ..spin_waves.bands import Bands, Couplings, Modes, on_each_bond
 from .decoupling import Decoupling, rpa
-from .fixed_point import Secants, fixed_point
 from .methods import FROZEN, Method, bose
-from .orbits import Orbits
 
 _BATCH_ELEMENTS = 3e4  # keeps a batch's arrays in the processor's cache
 _CLASSICAL_P = 40.0  # beyond it every E/kT is below rounding, and Bose's function is kT/E

@@ -5,13 +5,13 @@ from functools import cached_property
 
 import numpy as np
 
-from .._checks import Floats
-from .._model.stability import curvature
-from .canted import CantedEquations
-from .curve import Curve
-from .equations import Cell, Equations, Fields
-from .interpolation import Points
-from .magnet import Magnet
+from ..._checks import Floats
+from ..._model.stability import curvature
+from ..equations.canted import CantedEquations
+from ..equations.self_consistency import Cell, Equations, Fields
+from ..following.curve import Curve
+from ..following.interpolation import Points
+from ..magnet.rotated import Magnet
 
 TINY_GAP = 1e-8  # relative to exchange: below it first order in the gap beats diagonalising
 _CENTRE = np.zeros((1, 3))

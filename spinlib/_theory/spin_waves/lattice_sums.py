@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._checks import Floats, Ints
-from .._model.bonds import row_keys
+from ..._checks import Floats, Ints
+from ..._model.bonds import row_keys
 
 
 class Triangles(NamedTuple):

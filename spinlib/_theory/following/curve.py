@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from .._checks import Floats
-from .equations import Equations
+from ..._checks import Floats
+from ..equations.self_consistency import Equations
 from .fixed_point import Secants
 from .interpolation import Chart, Points, lagrange_weights, neighbours
 

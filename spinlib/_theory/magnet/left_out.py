@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._checks import Floats
-from .._model import Model
-from .._model.energy import Energy
-from .._model.order import written
+from ..._checks import Floats
+from ..._model import Model
+from ..._model.energy import Energy
+from ..._model.order import written
 from .cubic import SLIGHT
 
 # The relative change of Tc, over a term's share of the bonds' squared tensors. Monte Carlo gives

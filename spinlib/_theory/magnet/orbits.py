@@ -5,14 +5,14 @@ from itertools import combinations
 
 import numpy as np
 
-from .._checks import Floats, Ints
-from .._model import Model
-from .._model.bonds import connectivity, reverse, row_keys
-from .._model.cells import cell_origins, doubling_basis, supercell
-from .._model.lattice import is_integer, shortest_basis, small_steps, triangular_basis
-from .._model.parameters import bond_vectors, zeeman_factors
-from .._model.stability import curvature, exchange_matrix
-from .._model.symmetry import Operation, Primitive, point_group, primitive, translations
+from ..._checks import Floats, Ints
+from ..._model import Model
+from ..._model.bonds import connectivity, reverse, row_keys
+from ..._model.cells import cell_origins, doubling_basis, supercell
+from ..._model.lattice import is_integer, shortest_basis, small_steps, triangular_basis
+from ..._model.parameters import bond_vectors, zeeman_factors
+from ..._model.stability import curvature, exchange_matrix
+from ..._model.symmetry import Operation, Primitive, point_group, primitive, translations
 
 _MOST_SITES = 200
 _LONG_LIST = 5000  # bonds

@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..equations.decoupling import rpa
 from .curve import Curve
-from .decoupling import rpa
 
 _DENSITIES = (1.8, 0.9, 0.5, 0.3, 0.15, 0.07)  # from m = 0.2 upward
 _ROUGH = 2e-3  # a tolerance that tells a deep fold, in a few steps

@@ -11,14 +11,14 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import brentq
 
-from .._checks import Floats
-from .._progress import tick
-from . import folds
-from .bands import Couplings
-from .equations import Fields
-from .problem import Problem
-from .single_ion import LARGEST_SPIN, Ion
-from .states import States
+from ..._checks import Floats
+from ..._progress import tick
+from ..following import folds
+from ..problem import Problem
+from ..results.states import States
+from ..spin_waves.bands import Couplings
+from .ion import LARGEST_SPIN, Ion
+from .self_consistency import Fields
 
 _COLDEST = 1e-17  # kT over the exchange energy that stands for 0
 _CONVERGED, _NOISE = 1e-13, 1e-9  # relative residuals: the aim, and the most that rounding leaves

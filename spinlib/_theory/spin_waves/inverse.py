@@ -8,8 +8,8 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 
-from .._checks import Floats
-from .._compiled import Numba, aligned, inline, kernel
+from ..._checks import Floats
+from ..._compiled import Numba, aligned, inline, kernel
 from .lattice_sums import Triangles
 
 _WIDTH = 8

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._checks import Floats, Ints
-from .equations import Equations
+from ..._checks import Floats, Ints
+from ..equations.self_consistency import Equations
 
 _WIDTH = 8  # points under one polynomial
 _BISECTIONS = 50

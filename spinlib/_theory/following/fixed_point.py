@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._checks import Floats, Ints
+from ..._checks import Floats, Ints
 
 _MOST_STEPS = 400
 _LONGEST_MEMORY, _INHERITED = 40, 8  # secants

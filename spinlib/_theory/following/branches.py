@@ -4,12 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._checks import Floats
-from .canted import CantedEquations
+from ..._checks import Floats
+from ..equations.canted import CantedEquations
+from ..equations.weiss import WeissStates
+from ..problem import RANGE, Problem, lowest_stiffness
+from ..results.states import States
 from .curve import COLDEST, CRITICAL, VANISHING_FIELD, Curve
-from .problem import RANGE, Problem, lowest_stiffness
-from .states import States
-from .weiss import WeissStates
 
 
 def states_at(problem: Problem, kT: Floats, kept: list[Curve] | None = None) -> list[States]:

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._checks import Floats
-from .._model.lattice import shortest_basis
+from ..._checks import Floats
+from ..._model.lattice import shortest_basis
 from .states import States
 
 _SAME = 2e-3

@@ -4,15 +4,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._checks import Floats
-from .._model.stability import exchange_matrix
-from .._progress import counting
-from .bands import on_each_bond
-from .equations import Equations
-from .interpolation import Points
+from ..._checks import Floats
+from ..._model.stability import exchange_matrix
+from ..._progress import counting
+from ..equations.self_consistency import Equations
+from ..equations.weiss import WeissStates
+from ..following.interpolation import Points
+from ..spin_waves.bands import on_each_bond
+from ..zone.rules import RESOLVED_GAP
 from .states import TINY_GAP, States
-from .weiss import WeissStates
-from .zone import RESOLVED_GAP
 
 _STEP = 5e-4  # of finite differences, relative: second-order ones are then good to about 1e-6
 _SLACK = 10  # on an interpolated curve, their error may be this many times the curve's

@@ -11,15 +11,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._checks import Floats, Ints
-from .._model import Model, ground_state
-from .._model.alloy import average_crystal, is_alloy
-from .._model.bonds import find_rows, reverse
-from .._model.energy import Energy, frame_about
-from .._model.model import places
-from .._model.order import MagneticCell, magnetic_cell, written
-from .._model.parameters import further_terms, single_ion_tensors, zeeman_factors
-from .._model.stability import exchange_matrix
+from ..._checks import Floats, Ints
+from ..._model import Model, ground_state
+from ..._model.alloy import average_crystal, is_alloy
+from ..._model.bonds import find_rows, reverse
+from ..._model.energy import Energy, frame_about
+from ..._model.model import places
+from ..._model.order import MagneticCell, magnetic_cell, written
+from ..._model.parameters import further_terms, single_ion_tensors, zeeman_factors
+from ..._model.stability import exchange_matrix
 from . import cubic
 from .cubic import Curvature
 from .left_out import LeftOut

@@ -5,12 +5,12 @@ from collections.abc import Callable, Mapping
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import Floats, Ints, Values, count, finite
-from .._model import Model
-from .._printing import Tabular
+from ..._checks import Floats, Ints, Values, count, finite
+from ..._model import Model
+from ..._printing import Tabular
+from ..equations.self_consistency import Cell
+from ..magnet.cubic import rank_four
 from . import susceptibility
-from .cubic import rank_four
-from .equations import Cell
 from .paths import Bands, density_of_states, usual_path, walk
 from .states import States
 

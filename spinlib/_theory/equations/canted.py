@@ -9,12 +9,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._checks import Floats
-from .._model.stability import fourier_sum
-from .bands import Couplings, MatrixBands, Modes, orbit_means
-from .equations import Cell, Equations, Fields
-from .orbits import Orbits
-from .quadrature import Rule
+from ..._checks import Floats
+from ..._model.stability import fourier_sum
+from ..magnet.orbits import Orbits
+from ..spin_waves.bands import Couplings, MatrixBands, Modes, orbit_means
+from ..zone.quadrature import Rule
+from .self_consistency import Cell, Equations, Fields
 
 _FIRST_TILT, _LONGEST_TURN = 0.3, 0.4  # radians
 _MOST_STEPS = 100

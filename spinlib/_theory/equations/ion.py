@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import exprel
 
-from .._checks import Floats
-from .._model.energy import frame_about
+from ..._checks import Floats
+from ..._model.energy import frame_about
 
 LARGEST_SPIN = 100  # of a quantum spin, whose matrices have 2S + 1 rows
 _LINEAR = 1e-5  # the m below which chi times the field is more exact than a mean of S

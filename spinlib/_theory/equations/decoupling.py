@@ -6,7 +6,7 @@ from math import isfinite
 
 import numpy as np
 
-from .._checks import Floats, choice
+from ..._checks import Floats, choice
 
 #: a(m, 1/S), where 1/S is 0 for classical spins.
 Decoupling = Callable[[Floats, Floats], Floats]

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._checks import Floats
+from ..._checks import Floats
 
 #: E/kT beyond which the exponential would overflow.
 FROZEN = 700.0

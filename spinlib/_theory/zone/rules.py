@@ -7,15 +7,15 @@ from math import lcm
 
 import numpy as np
 
-from .._checks import Floats, Ints
-from .._memory import require_memory
-from .._model import Model
-from .._model.bonds import row_keys
-from .._model.lattice import triangular_basis
-from .._model.stability import describe
-from .._progress import tick
-from .bands import Bands, Couplings, OneBand, bands_on
-from .orbits import Orbits, keeps_cube
+from ..._checks import Floats, Ints
+from ..._memory import require_memory
+from ..._model import Model
+from ..._model.bonds import row_keys
+from ..._model.lattice import triangular_basis
+from ..._model.stability import describe
+from ..._progress import tick
+from ..magnet.orbits import Orbits, keeps_cube
+from ..spin_waves.bands import Bands, Couplings, OneBand, bands_on
 from .quadrature import GRADING, Rule, compress, gauss, graded, join, pyramids, surface
 
 #: Gaps below this fraction of the exchange energy are not told apart from zero.

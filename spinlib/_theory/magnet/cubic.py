@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._checks import Floats
-from .._model import Model
-from .._model.energy import Energy, frame_about
-from .methods import METHODS
+from ..._checks import Floats
+from ..._model import Model
+from ..._model.energy import Energy, frame_about
+from ..equations.methods import METHODS
 
 #: A share of the stiffness against turning. A torque this small tilts the spins by under 3 degrees.
 SLIGHT = 0.05

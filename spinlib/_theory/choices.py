@@ -1,0 +1,83 @@
+"""The arguments that choose a theory, and what is taken for those that are not given."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+from .. import _checks
+from .._model import Model
+from .._model.model import require_model, with_quantum_K
+from .equations.decoupling import DECOUPLING_NAMES, DECOUPLINGS
+from .equations.methods import METHODS
+
+_ANISOTROPIES = ("anderson-callen", "undecoupled")  # the default first
+
+
+class Choices(NamedTuple):
+    """The arguments of `solve` that choose a theory. `resolved` fills in those that are None."""
+
+    method: str | None = None
+    decoupling: str | Callable[[float], float] | None = None
+    anisotropy: str | None = None
+    cells: int | tuple[int, ...] | None = None
+    accuracy: float | None = None
+
+    def resolved(self, model: Model) -> "Theory":
+        """Check the choices, and take for those not made the best for the model's spins."""
+        require_model(model)
+        name = "qgf" if model.quantum else "cgf"
+        if self.method is not None:
+            name = _checks.choice("method", self.method, METHODS)
+        if METHODS[name].quantum:
+            _checks.quantum_spins(model.S)
+
+        decoupling = self.decoupling
+        if decoupling is None:
+            decoupling = "swendsen" if METHODS[name].quantum else "callen"
+        elif not callable(decoupling):
+            decoupling = _checks.choice("decoupling", decoupling, DECOUPLINGS)
+        if METHODS[name].mean_field:
+            decoupling = "rpa"  # it has Q = 1
+
+        anisotropy = _ANISOTROPIES[0]
+        if self.anisotropy is not None:
+            anisotropy = _checks.choice("anisotropy", self.anisotropy, _ANISOTROPIES)
+        accuracy = None if self.accuracy is None else _checks.positive("accuracy", self.accuracy)
+        if accuracy is not None and not 1e-11 <= accuracy <= 1e-3:
+            raise ValueError(f"accuracy = {accuracy:g} must be between 1e-11 and 1e-3")
+        return Theory(name, decoupling, anisotropy, self.cells, accuracy)
+
+
+class Theory(NamedTuple):
+    """The choices, checked and complete."""
+
+    method: str
+    decoupling: str | Callable[[float], float]
+    anisotropy: str
+    cells: int | tuple[int, ...] | None
+    accuracy: float | None
+
+    def as_felt(self, model: Model) -> Model:
+        """Return the model with a file's anisotropy in the terms of this theory's spins."""
+        if METHODS[self.method].quantum and self.anisotropy != "undecoupled":
+            return with_quantum_K(model)
+        return model
+
+    @property
+    def title(self) -> str:
+        """The theory's name, as the caption of a result has it."""
+        if METHODS[self.method].mean_field:
+            return self.method
+        return (
+            f"{self.method}, {'own' if callable(self.decoupling) else self.decoupling} decoupling"
+        )
+
+    @property
+    def description(self) -> str:
+        """One sentence, fit for the methods of a paper."""
+        text = f"The magnet was solved by {METHODS[self.method].name}"
+        if not METHODS[self.method].mean_field:
+            name = "a custom" if callable(self.decoupling) else DECOUPLING_NAMES[self.decoupling]
+            text += f", with {name} decoupling of the exchange"
+        if self.cells is not None:
+            text += ", in a periodic box of {} x {} x {} cells".format(*_checks.box(self.cells))
+        return text + "."

@@ -1,0 +1,1 @@
+"""The equations that the chapters derive. Each concerns one state, and none a curve."""

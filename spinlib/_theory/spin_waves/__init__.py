@@ -1,0 +1,1 @@
+"""The spectrum of given couplings, on given wave vectors."""
