@@ -11,10 +11,10 @@ from numpy.typing import ArrayLike
 from .. import _archive
 from .._checks import Floats, Ints, finite, scalar
 from .._files import FileName, file_path
+from .._remarks import Remark
 from .bonds import bond_rows, both_directions, find_rows
 from .parameters import (
     ARRAYS,
-    Note,
     Parameters,
     arguments,
     fingerprint,
@@ -311,7 +311,7 @@ def _notes(notes: Sequence[str]) -> tuple[str, ...]:
     if not isinstance(notes, Iterable):
         raise ValueError(f"notes = {notes!r} must be a list of sentences")
     listed = [notes] if isinstance(notes, str) and notes else notes
-    return tuple(note if isinstance(note, Note) else str(note) for note in listed)
+    return tuple(note if isinstance(note, Remark) else str(note) for note in listed)
 
 
 def with_quantum_K(model: Model) -> Model:

@@ -13,16 +13,16 @@ from numpy.typing import ArrayLike
 from .._checks import choice, positive
 from .._files import FileName, file_path
 from .._model import Model
-from .._warnings import warn
+from .._remarks import warn_of
 from . import tb2j, uppasd, vampire
 from .build import build
 from .draft import Options
 from .foreign import unknown_format
-from .notes import Notes
-from .omitted import BEYOND_ISOTROPIC, NAMES
+from .notes import Notes, Undecided
+from .omitted import NAMES
 from .text import load, recording_sources
 
-__all__ = ["read", "read_with_sources"]
+__all__ = ["Undecided", "read", "read_with_sources"]
 
 _FORMATS = (tb2j, uppasd, vampire)
 
@@ -105,7 +105,7 @@ def read(
         raise unknown_format(lines)
     if mat is not None and form is not vampire:
         raise ValueError(f"{path}: mat= goes with a VAMPIRE input or .ucf, which this is not")
-    notes = Notes(left_out + BEYOND_ISOTROPIC if options.terms == "isotropic" else left_out)
+    notes = Notes(left_out, isotropic=options.terms == "isotropic")
     try:
         model = build(form.parse(lines, options, notes), options, notes)
     except ValueError as error:
@@ -113,9 +113,8 @@ def read(
             raise type(error)(f"{undecided}; also {error}") from None
         raise
     if undecided := notes.undecided():
-        raise ValueError(undecided)
-    for message in notes.warnings():
-        warn(message)
+        raise undecided
+    warn_of(notes.placed())
     return model
 
 

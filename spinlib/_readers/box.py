@@ -9,8 +9,8 @@ from .._model.film import film
 from .._model.model import Model
 from .draft import MOST_BONDS, MOST_SITES, Draft, Film
 from .exchange import dimension
-from .notes import Notes, Weight
-from .text import Line
+from .notes import Notes
+from .text import Line, plural
 
 _WIDE = 5  # thicknesses: an open plate as wide as this was meant as a film
 _THICK = 200  # atomic spacings: the faces then change Tc by under 0.5%, and m by under 0.01
@@ -46,10 +46,7 @@ def film_in(box: Box, draft: Draft, notes: Notes) -> Film | None:
         notes.lacks(box.line, "shape", f"the faces of a film of {cells[axis]:.3g} cells")
         return None
     text = "left out the open faces of the box: the model is the infinite crystal"
-    if cells[box.is_open].min() <= _SMALL:
-        notes.warn(box.line, text, Weight.MINOR)
-    else:
-        notes.add(text)
+    notes.warn(box.line, text, serious=cells[box.is_open].min() <= _SMALL)
     return None
 
 
@@ -68,7 +65,7 @@ def cut_film(model: Model, where: Film, notes: Notes) -> Model:
     cut = film(turned, layers) if layers > 0 else None
     if cut is None or cut.dimension == 0:
         raise where.line.error("no crystal lies between the faces of this film")
-    text = f"the box is a film: cut {layers} atomic plane{'s' * (layers > 1)} from the crystal"
+    text = f"the box is a film: cut {layers} atomic {plural('plane', layers)} from the crystal"
     if model.length_unit == "angstrom":
         thickness = 1 / np.linalg.norm(np.linalg.inv(cut.cell)[:, 2])
         text += f", {thickness:.4g} angstrom thick"

@@ -37,12 +37,14 @@ def build(draft: Draft, options: Options, notes: Notes) -> Model:
 
     given = options.S
     S = nearest_spin(moments.sizes) if given is None else per_site("S", given, n, above_zero=True)
-    for text in (
-        f"{draft.program} input, pairs counted {pairs}: J is the file's times {factor}/(S_i S_j)",
+    notes.add(
+        f"{draft.program} input, pairs counted {pairs}: J is the file's times {factor}/(S_i S_j)"
+    )
+    notes.add(
         f"S {'is moment/2, rounded' if given is None else 'was given'} "
         f"(g = moment/S = {span(moments.sizes / S)}); only quantum results depend on it",
-    ):
-        notes.add(notes.formerly(text))
+        code="spin",
+    )
     K, K_tensor, K_cubic = single_ion(draft, magnetic, bool(tensors.any()), options, notes)
     scale = _length_scale(draft, n, options, notes)
     lengths = S[bonds[:, 0]] * S[bonds[:, 1]]
@@ -107,27 +109,23 @@ def _of_plausible_strength(exchange: Exchange, draft: Draft, notes: Notes) -> Ex
     _, J, tensors, lines = exchange
     sizes = np.abs(tensors).max(axis=(1, 2))
     if J.any() and sizes.max() > ENERGIES[1] > np.abs(J).max():
-        raise lines[sizes.argmax()].error(
-            f"the exchange tensors come to {sizes.max():.3g} meV: {draft.program} takes "
-            f"{draft.unit}; were they typed in meV?"
-        )
+        cause = f"the exchange tensors come to {draft.wrong_unit(sizes.max())}"
+        raise lines[sizes.argmax()].error(cause)
     if tensors.any():
         trace, tensors = split_tensors(tensors)
         J = J + trace
-        tensors = tensors * (np.abs(tensors).max() > ROUNDING * np.abs(J).max())
+        if np.abs(tensors).max() <= ROUNDING * np.abs(J).max():
+            tensors = np.zeros_like(tensors)
 
     sizes = np.abs(J) if J.any() else np.abs(tensors).max(axis=(1, 2))
     largest, line = sizes.max(), lines[sizes.argmax()]
     if not largest:
         raise line.error("every exchange constant is zero")
-    text = (
-        f"the strongest bond comes to {largest:.3g} meV: {draft.program} takes {draft.unit}; "
-        f"was it typed in {'meV' if largest > 1 else 'joule or another unit'}?"
-    )
+    text = f"the strongest bond comes to {draft.wrong_unit(largest)}"
     if not ENERGIES[0] < largest < ENERGIES[1]:
         raise line.error(text)
     if largest > _STRONG_BOND and draft.unit != "meV":
-        notes.warn(line, notes.formerly(text))
+        notes.warn(line, text)
     return exchange._replace(J=J, tensors=tensors)
 
 
@@ -142,8 +140,7 @@ def _length_scale(draft: Draft, n: int, options: Options, notes: Notes) -> float
     """Return the file's unit of length in angstrom, if anyone has said it."""
     scale = options.length_scale or draft.length_scale
     if scale is None:
-        text = "the file has no length scale: Tc needs none; for Ms and A give length_scale"
-        notes.add(notes.formerly(text) + "=")
+        notes.add("the file has no length scale: Tc needs none; for Ms and A give length_scale=")
         return None
     spacing = scale * abs(np.linalg.det(draft.cell) / n) ** (1 / 3)
     if not _SPACINGS[0] < spacing < _SPACINGS[1]:
@@ -153,5 +150,5 @@ def _length_scale(draft: Draft, n: int, options: Options, notes: Notes) -> float
         hint = "alat is in metres" if draft.program == "UppASD" else "lengths are in angstrom"
         raise draft.cell_line.error(f"this {cause}: {hint}; mend it, or give length_scale=")
     if options.length_scale:
-        notes.add(notes.formerly(f"the file's unit of length was given as {scale:g} angstrom"))
+        notes.add(f"the file's unit of length was given as {scale:g} angstrom")
     return scale

@@ -11,12 +11,13 @@ from .._checks import Floats
 from .._model.model import geometry
 from .._printing import span
 from .exchange import Exchange
-from .notes import Notes
 from .text import Line
 
 MOST_SITES = 2000
 MOST_BONDS = 1_000_000
 ENERGIES = (1e-6, 1e4)  # meV; no magnet's strongest bond lies outside
+_MOST_ELONGATED = 1e4  # the longest lattice vector over the shortest
+_SHORTEST = 1e-15  # far below a lattice vector even in metres
 
 
 class Options(NamedTuple):
@@ -29,16 +30,6 @@ class Options(NamedTuple):
     pairs: str | None
     terms: str
     cutoff: float | None
-
-    def keeps(self, where: Line, term: str, notes: Notes) -> bool:
-        """Whether a term beyond isotropic bonds and one axis is wanted. If not, say so."""
-        if self.terms == "isotropic":
-            notes.left_out(where, term)
-        return self.terms != "isotropic"
-
-    def keeps_all(self, terms: list[tuple[Line, str]], notes: Notes) -> bool:
-        """The same for several terms, which get one line."""
-        return not terms or self.keeps(terms[0][0], " and ".join(t for _, t in terms), notes)
 
 
 class Site(NamedTuple):
@@ -107,6 +98,11 @@ class Draft:
     film: Film | None = None
     rescaling: tuple[float, float] | None = None  # VAMPIRE's exponent, and its kT in meV
 
+    def wrong_unit(self, energy: float) -> str:
+        """Return the end of a sentence about an energy in meV that no magnet has."""
+        guess = "meV" if abs(energy) > 1 else "joule or another unit"
+        return f"{energy:.3g} meV: {self.program} takes {self.unit}; was it typed in {guess}?"
+
 
 def checked_cell(line: Line, cell: ArrayLike) -> Floats:
     """Return three lattice vectors that span space."""
@@ -115,7 +111,7 @@ def checked_cell(line: Line, cell: ArrayLike) -> Floats:
     except ValueError as error:
         raise line.error(str(error)) from None
     lengths = np.linalg.norm(cell, axis=1)
-    if lengths.max() > 1e4 * lengths.min() or lengths.min() < 1e-15:
+    if lengths.max() > _MOST_ELONGATED * lengths.min() or lengths.min() < _SHORTEST:
         raise line.error(f"lattice vectors of lengths {span(lengths)} are not a crystal's")
     return cell
 

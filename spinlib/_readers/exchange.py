@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from .._checks import Floats, Ints
 from .._model.bonds import FARTHEST_OFFSET, connectivity, reverse
 from .notes import Notes
-from .text import Line
+from .text import Line, first, refuse_any
 
 #: Values that should be equal may differ by this fraction of the largest J without a warning.
 NOISE = 0.01
@@ -54,15 +54,17 @@ class Exchange(NamedTuple):
         return (self.J != 0) | self.tensors.any(axis=(1, 2))
 
 
-def first(wrong: ArrayLike) -> list[int]:
-    """The index of the first true entry, if any: loop over it to raise an error."""
-    return np.flatnonzero(wrong)[:1].tolist()
-
-
 def groups(rows: Ints) -> tuple[Ints, Ints]:
     """Number equal rows alike. Returns each row's number, and the first row with each number."""
     _, firsts, number = np.unique(rows, axis=0, return_index=True, return_inverse=True)
     return number.ravel(), firsts
+
+
+def first_repeat(rows: Ints) -> tuple[int, int] | None:
+    """Return the first row that equals an earlier one, and that earlier one."""
+    number, firsts = groups(rows)
+    row = first(firsts[number] != np.arange(len(rows)))
+    return None if row is None else (row, firsts[number[row]])
 
 
 def dimension(bonds: Ints) -> int:
@@ -100,45 +102,55 @@ def parts_of(rest: Floats, lines: list[Line]) -> list[tuple[Line, str]]:
 def symmetric(exchange: Exchange, program: str, one_way: bool, notes: Notes) -> Exchange:
     """Give each bond the mean of itself and its reverse, which is all that the energy sees."""
     bonds, J, _, lines = exchange
-    for b in first((bonds[:, 0] == bonds[:, 1]) & ~bonds[:, 2:].any(axis=1) & (J != 0)):
-        raise lines[b].error("this bond joins a site to itself")
-    for b in first((np.abs(bonds[:, 2:]) > FARTHEST_OFFSET).any(axis=1)):
-        raise lines[b].error(f"this bond spans over {FARTHEST_OFFSET} cells")
-    own, back = _rows_of_both_directions(bonds)
-    for b in first(own != np.arange(len(J))):
-        raise lines[b].error(f"this bond repeats line {lines[own[b]].number}: keep one of them")
-    alone = back >= len(J)
-    for b in first(alone & (J != 0) & (alone.all() or not one_way)):
-        cause = (
-            f"no bond has: {program} needs each pair in both directions, and a list with "
-            "one direction only is out by a factor 2"
-            if alone.all()
-            else "is the file truncated?"
-        )
-        raise lines[b].error(
-            f"the bond with cell offset {tuple(bonds[b, 2:].tolist())} has no reverse; {cause}"
-        )
-    if alone.any():
+    refuse_any(is_on_site(bonds) & (J != 0), lines, "this bond joins a site to itself")
+    require_within_reach(bonds[:, 2:], lines)
+    if repeat := first_repeat(bonds):
+        row, earlier = repeat
+        raise lines[row].error(f"this bond repeats line {lines[earlier].number}: keep one of them")
+    back = _rows_of_reverses(bonds)
+    if (alone := back >= len(J)).any():
+        if alone.all() or not one_way:
+            _refuse_missing_reverse(exchange, alone, program)
         missing = exchange.only(alone).times(0.0)
         exchange = exchange.plus(missing._replace(bonds=reverse(missing.bonds)))
-        back = _rows_of_both_directions(exchange.bonds)[1]
+        back = _rows_of_reverses(exchange.bonds)
 
     bonds, J, tensors, lines = exchange
-    scalars = np.abs(J - J[back])
-    unequal = scalars + np.abs(tensors - tensors[back].mT).max(axis=(1, 2))
-    largest, text = np.abs(J).max(), "J_ij and J_ji differ by up to {:.2g} meV: took their means"
-    if scalars.max() > ROUNDING * largest:
-        notes.formerly(text.format(scalars.max()))
-    if unequal.max() > NOISE * largest:
-        notes.warn(lines[unequal.argmax()], text.format(unequal.max()))
-    elif unequal.max() > ROUNDING * largest:
-        notes.add(text.format(unequal.max()))
+    unequal = np.abs(J - J[back]) + np.abs(tensors - tensors[back].mT).max(axis=(1, 2))
+    largest = np.abs(J).max()
+    if unequal.max() > ROUNDING * largest:
+        text = f"J_ij and J_ji differ by up to {unequal.max():.2g} meV: took their means"
+        notes.warn(lines[unequal.argmax()], text, serious=unequal.max() > NOISE * largest)
     tensors = (tensors + tensors[back].mT) / 2
-    tensors[back == np.arange(len(J))] = 0  # a spin is not its own neighbour
+    tensors[is_on_site(bonds)] = 0  # a spin is not its own neighbour
     return Exchange(bonds, (J + J[back]) / 2, tensors, lines)
 
 
-def _rows_of_both_directions(bonds: Ints) -> Ints:
-    """Return the first row that holds each bond, and its reverse: past the end if none does."""
+def is_on_site(bonds: Ints) -> np.ndarray:
+    """Which bonds lead from a site to itself in the same cell."""
+    return (bonds[:, 0] == bonds[:, 1]) & ~bonds[:, 2:].any(axis=1)
+
+
+def require_within_reach(steps: np.ndarray, lines: list[Line]) -> None:
+    """Refuse a line whose row of steps, in cells, is longer than a model can hold."""
+    too_far = (np.abs(steps) > FARTHEST_OFFSET).any(axis=1)
+    refuse_any(too_far, lines, f"this bond spans over {FARTHEST_OFFSET} cells")
+
+
+def _refuse_missing_reverse(exchange: Exchange, alone: np.ndarray, program: str) -> None:
+    if (b := first(alone & (exchange.J != 0))) is None:
+        return
+    cause = "is the file truncated?"
+    if alone.all():
+        cause = (
+            f"no bond has: {program} needs each pair in both directions, and a list with "
+            "one direction only is out by a factor 2"
+        )
+    offset = tuple(exchange.bonds[b, 2:].tolist())
+    raise exchange.lines[b].error(f"the bond with cell offset {offset} has no reverse; {cause}")
+
+
+def _rows_of_reverses(bonds: Ints) -> Ints:
+    """Return the row that holds the reverse of each bond: past the end if none does."""
     number, firsts = groups(np.concatenate([bonds, reverse(bonds)]))
-    return firsts[number].reshape(2, -1)
+    return firsts[number[len(bonds) :]]

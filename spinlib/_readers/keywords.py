@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from difflib import get_close_matches
 from fnmatch import fnmatchcase
 
-from .notes import Notes, Weight, some
-from .text import Line, quoted
+from .notes import Notes
+from .text import Line, plural, quoted, some
 
 _OFF = re.compile(r"""["'.]*(n|no|none|f|false|off)["'.]*""", re.IGNORECASE)
 _ALIKE = 0.8  # difflib's ratio, at which "dmi" is a slip for "dm"
@@ -50,22 +50,22 @@ class KeywordTable:
             if entry in self.lacking:
                 notes.lacks(line, *self.lacking[entry], size_of(line))
             elif entry in self.warned:
-                notes.warn(line, self.warned[entry], Weight.TERM)
+                notes.warn(line, self.warned[entry])
             elif entry in self.noted:
                 notes.add(self.noted[entry])
             elif not self._may_be_a_term(key, line, notes):
                 unknown.setdefault(key, line)
         if unknown:
             names = some([quoted(key) for key in unknown])
-            text = f"ignored the unknown keyword{'s' * (len(unknown) > 1)} {names}"
-            notes.warn(next(iter(unknown.values())), text, Weight.MINOR)
+            text = f"ignored the unknown {plural('keyword', len(unknown))} {names}"
+            notes.warn(next(iter(unknown.values())), text)
 
     def _may_be_a_term(self, key: str, line: Line, notes: Notes) -> bool:
         """Refuse an unknown keyword that is likelier a part of the Hamiltonian than a setting."""
         terms = " ".join([self.used, *self.refused, *self.lacking]).split()
         terms = [name for name in terms if "=" not in name]
         alike = get_close_matches(key[:60], terms + self.harmless.split(), n=1, cutoff=_ALIKE)
-        guess = "".join(f" ({name}?)" for name in alike if name in terms)
+        guess = f" ({alike[0]}?)" if alike and alike[0] in terms else ""
         if not (guess or _among(key, self.suspect)):
             return False
         notes.lacks(line, "unknown-keywords", f"the unknown keyword {quoted(key)}{guess}")

@@ -58,6 +58,7 @@ def _one_part(model: Model, axis: int, copies: int) -> Model | None:
     repeats = np.where(np.arange(3) == axis, copies, 1)
     positions = model.positions * repeats
     # Places are told apart to a thousandth of the smaller cell, and species by their order.
+    # The 0.1 keeps simple fractions off the edge between two steps.
     place = groups(np.round(positions * 1024 + 0.1).astype(np.int64) % 1024)[0]
     species = np.round(model.concentration * 1e6).astype(np.int64)
     site_of, sites = groups(np.column_stack([place, species]))

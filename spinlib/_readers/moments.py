@@ -1,5 +1,6 @@
 """A file's moments: their sizes are the model's, and their directions only a hint at its order."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -8,8 +9,8 @@ from .._checks import Floats
 from .._model import Model
 from .._model.order import ground_state, is_as_low_as_ground_state
 from .draft import Site
-from .exchange import first
-from .notes import Notes, Weight
+from .notes import Notes
+from .text import first
 
 _MOMENTS = (1e-6, 1e3)  # Bohr magnetons
 _LIGAND_MOMENT = 0.5  # Bohr magnetons; an atom with more was probably meant to have bonds
@@ -28,27 +29,19 @@ def moments_of(sites: list[Site], others: list[Site], notes: Notes) -> Moments:
     """Check the moments of the `sites` with bonds, and add up those of the `others`."""
     vectors = np.array([site.moment for site in sites])
     sizes = np.linalg.norm(vectors, axis=1)
-    for i in first((sizes < _MOMENTS[0]) | (sizes > _MOMENTS[1])):
+    if (i := first((sizes < _MOMENTS[0]) | (sizes > _MOMENTS[1]))) is not None:
         raise sites[i].line.error(
             f"a site with exchange bonds cannot have a moment of {sizes[i]:.3g} Bohr magnetons"
         )
     direction = vectors[sizes.argmax()] / sizes.max()
     cosines = vectors @ direction / sizes
-    if (angle := _degrees(cosines).max()) > _PARALLEL:
-        notes.formerly(f"the moments are up to {angle:.0f} degrees apart: took them parallel")
-
-    text = "atoms without exchange bonds ({} per cell) count in Ms alone"
-    if others:
-        notes.formerly(text.format(len(others)))
     ligands = [
         site for site in others if site.magnetic and site.concentration and site.moment.any()
     ]
     if ligands:
         largest = max(ligands, key=lambda site: site.moment @ site.moment)
-        if np.linalg.norm(largest.moment) > _LIGAND_MOMENT:
-            notes.warn(largest.line, text.format(len(ligands)), Weight.MINOR)
-        else:
-            notes.add(text.format(len(ligands)))
+        text = f"atoms without exchange bonds ({len(ligands)} per cell) count in Ms alone"
+        notes.warn(largest.line, text, serious=math.hypot(*largest.moment) > _LIGAND_MOMENT)
     total = sum(site.moment @ direction * site.concentration for site in ligands)
     return Moments(sizes, cosines, float(total))
 
@@ -67,8 +60,9 @@ def compare_with_ground_state(
     angles = _degrees(turned * overlap if in_cell else np.abs(moments.cosines))
     if state.collinear:
         agrees = in_cell and angles.max() <= _PARALLEL
-        found = f"a{'n' * state.order.startswith('a')} {state.order}"
-        found += "" if in_cell else " with a larger cell"
+        found = f"an {state.order}" if state.order == "antiferromagnet" else f"a {state.order}"
+        if not in_cell:
+            found += " with a larger cell"
     else:
         agrees, found = angles.max() > _PARALLEL, "non-collinear order"
 
@@ -81,10 +75,7 @@ def compare_with_ground_state(
         apart = _degrees(moments.cosines).max()
         given = "parallel" if apart <= _PARALLEL else f"up to {apart:.0f} degrees apart"
         text = f"the file's moments ({given}) disagree with its couplings, which give {found}"
-        if computed or apart > _PARALLEL:
-            notes.warn(sites[angles.argmax()].line, text, Weight.MINOR)
-        else:
-            notes.add(text)
+        notes.warn(sites[angles.argmax()].line, text, serious=computed or apart > _PARALLEL)
     if in_cell and (agrees or state.order != "antiferromagnet"):
         return turned * moments.ligands
     if moments.ligands:

@@ -1,25 +1,21 @@
-"""What the user is told of a file: one line for each kind of remark, the weightiest first."""
+"""What the user is told of a file, and what only the user can decide."""
 
 import json
 import math
 from collections.abc import Collection
-from enum import IntEnum
 from pathlib import Path
 from typing import NamedTuple
 
 from .._model import Model
-from .._model.parameters import Note
-from .omitted import cannot_matter
+from .._remarks import Remark, Weight
+from .omitted import BEYOND_ISOTROPIC, cannot_matter
 from .text import Line
 
 
-class Weight(IntEnum):
-    """The order in which remarks are shown. All but the last are also warnings."""
+class Undecided(ValueError):
+    """A file leaves choices to the user. `leave_out` names the terms that stand in the way."""
 
-    READING = 0  # the constants may not be those that the user meant
-    TERM = 1  # a part of the Hamiltonian is missing
-    MINOR = 2
-    NOTE = 3
+    leave_out: list[str]
 
 
 class _Lack(NamedTuple):
@@ -31,26 +27,35 @@ class _Lack(NamedTuple):
 
 
 class Notes:
-    """What was assumed or left out. Notes name no file, so equal contents give equal models."""
+    """Collects the remarks on a file. They name no file, so equal contents give equal models."""
 
-    def __init__(self, leave_out: Collection[str]) -> None:
-        self.leave_out = leave_out
+    def __init__(self, leave_out: Collection[str], isotropic: bool) -> None:
+        self.leave_out = {*leave_out, *BEYOND_ISOTROPIC} if isotropic else leave_out
+        self._isotropic = isotropic
         self._lacks: dict[str, _Lack] = {}
         self._questions: list[str] = []
-        self._remarks: dict[str, tuple[Weight, Line | Path | None]] = {}
-        self._former: dict[str, None] = {}
+        self._remarks: dict[Remark, Line | Path | None] = {}
 
-    def add(self, text: str) -> None:
+    def add(self, text: str, code: str = "") -> None:
         """Record something for the model's printout."""
-        self._remarks.setdefault(text, (Weight.NOTE, None))
+        self._remarks.setdefault(Remark(text, code), None)
 
-    def warn(self, where: Line | Path, text: str, weight: Weight = Weight.READING) -> None:
-        """Record something that changes the physics, and that the user must not miss."""
-        self._remarks.setdefault(text, (weight, where))
+    def warn(self, where: Line | Path, text: str, serious: bool = True) -> None:
+        """Record something that the user must not miss, or if it is not `serious` a mere note."""
+        if serious:
+            self._remarks.setdefault(Remark(text, weight=Weight.WARNING), where)
+        else:
+            self.add(text)
 
-    def left_out(self, where: Line, term: str) -> None:
-        """Warn of a term that the Hamiltonian does not have."""
-        self.warn(where, f"left out {term}", Weight.TERM)
+    def keeps(self, where: Line, term: str) -> bool:
+        """Whether a term beyond isotropic bonds and one axis is wanted. If not, say so."""
+        if self._isotropic:
+            self.warn(where, f"left out {term}")
+        return not self._isotropic
+
+    def keeps_all(self, terms: list[tuple[Line, str]]) -> bool:
+        """The same for several terms, which get one line."""
+        return not terms or self.keeps(terms[0][0], " and ".join(term for _, term in terms))
 
     def lacks(self, where: Line, name: str, term: str, size: float = math.inf) -> None:
         """Record a term that the model cannot hold. Only `leave_out` or a bound lets it go."""
@@ -73,36 +78,26 @@ class Notes:
                 del self._lacks[term]
                 self.add(f"left out {term}, which is too weak to change Tc by 0.5% or K by 1%")
 
-    def undecided(self) -> str:
-        """Return all that the user must decide, in one line."""
-        parts = [f"{where}: cannot include {term}" for term, (where, *_) in self._lacks.items()]
-        if parts:
-            names = json.dumps(list(dict.fromkeys(lack.name for lack in self._lacks.values())))
-            parts.append(f"to go on regardless, give leave_out={names}")
-        return "; ".join(self._questions + parts)
+    def undecided(self) -> Undecided | None:
+        """Return an error that has all that the user must decide in one line, if there is any."""
+        parts = [f"{lack.where}: cannot include {term}" for term, lack in self._lacks.items()]
+        names = list(dict.fromkeys(lack.name for lack in self._lacks.values()))
+        if names:
+            parts.append(f"to go on regardless, give leave_out={json.dumps(names)}")
+        elif not self._questions:
+            return None
+        error = Undecided("; ".join(self._questions + parts))
+        error.leave_out = names
+        return error
 
-    def formerly(self, text: str) -> str:
-        """Record, and return, a note that release 1.0 made at this point.
+    def for_model(self) -> list[Remark]:
+        """Return the remarks, with the warnings first."""
+        return sorted(self._remarks, key=lambda remark: -remark.weight)
 
-        Its checkpoints know their model by a digest of these words, in the order of these calls.
-        """
-        self._former[text] = None
-        return text
-
-    def for_model(self) -> list[Note]:
-        """Return the notes. The first carries all those of release 1.0, in that release's order."""
-        first, *rest = self._in_order()
-        return [Note(first, list(self._former)), *map(Note, rest)]
-
-    def warnings(self) -> list[str]:
-        """Return the remarks that are also warnings, each with its file and line."""
-        placed = ((self._remarks[text][1], text) for text in self._in_order())
-        return [f"{where}: {text}" for where, text in placed if where]
-
-    def _in_order(self) -> list[str]:
-        return sorted(self._remarks, key=lambda text: self._remarks[text][0])
-
-
-def some(names: list[str], most: int = 6) -> str:
-    """List a few names, and count the rest."""
-    return ", ".join(names[:most]) + f" and {len(names) - most} more" * (len(names) > most)
+    def placed(self) -> list[Remark]:
+        """Return those that are warnings, each with its file and line."""
+        return [
+            Remark(f"{where}: {remark}", remark.code, remark.weight)
+            for remark, where in self._remarks.items()
+            if where
+        ]

@@ -1,6 +1,7 @@
 """Text files as people save them: decoding, numbered lines, and the numbers on a line."""
 
-import codecs
+import io
+import json
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
@@ -9,18 +10,13 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .._checks import Floats
 
 _MOST_BYTES = 100_000_000
 _MOST_LINES = 3_000_000
 _LARGEST = {"f": 1e30, "i": 1e9}  # far beyond any real value, and safe to multiply
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
 # What word processors, DOS editors and joined files leave behind.
 _DEBRIS = str.maketrans({"\u2212": "-", "\ufeff": None, "\u200b": None, "\x1a": None})
 _COLOURS = re.compile(r"\x1b\[[\d;]*m")  # in text copied from a terminal
@@ -96,9 +92,31 @@ def quoted(text: str) -> str:
     return repr(text if len(text) <= 60 else text[:57] + "...") if text else "nothing"
 
 
+def some(names: list[str], most: int = 6) -> str:
+    """List a few names, and count the rest."""
+    listed = ", ".join(names[:most])
+    return f"{listed} and {len(names) - most} more" if len(names) > most else listed
+
+
+def plural(noun: str, count: int) -> str:
+    """Return a noun in the form that goes with a count."""
+    return noun if count == 1 else f"{noun}s"
+
+
 def table(lines: Sequence[Line], kinds: str, what: str) -> Floats:
     """Return the numbers with which each line begins, one row a line."""
     return np.array([line.numbers(kinds, what) for line in lines]).reshape(len(lines), len(kinds))
+
+
+def first(wrong: ArrayLike) -> int | None:
+    """Return the index of the first true entry, if there is one."""
+    return next(iter(np.flatnonzero(wrong).tolist()), None)
+
+
+def refuse_any(wrong: ArrayLike, lines: Sequence[Line], cause: str) -> None:
+    """Raise an error at the first of the lines that is wrong, if any is."""
+    if (row := first(wrong)) is not None:
+        raise lines[row].error(cause)
 
 
 @contextmanager
@@ -114,22 +132,21 @@ def recording_sources() -> Iterator[list[Path]]:
 def load(path: Path) -> list[Line]:
     """Return the lines of a file that are not blank."""
     try:
-        if not path.exists():
-            raise MissingFile(f"{path}: there is no such file")
+        size = path.stat().st_size
         if not path.is_file():
             raise ValueError(f"{path}: not a file; name an exchange.out, inpsd.dat, input or .ucf")
-        if (size := path.stat().st_size) > _MOST_BYTES:
+        if size > _MOST_BYTES:
             raise ValueError(f"{path}: {size:,} bytes is over the limit of {_MOST_BYTES:,}")
         _SOURCES.get([]).append(path)
-        text = _decode(path.read_bytes())
-    except MissingFile:
-        raise
+        raw = path.read_bytes()
+    except (FileNotFoundError, NotADirectoryError):
+        raise MissingFile(f"{path}: there is no such file") from None
     except OSError as error:
         raise ValueError(f"{path}: {error.strerror}") from None
+    text = io.TextIOWrapper(io.BytesIO(raw), json.detect_encoding(raw), errors="replace").read()
     if "\0" in text:
         raise ValueError(f"{path}: not a text file (unpack it, if it is compressed)")
     text = _COLOURS.sub("", text).translate(_DEBRIS)
-    text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     if text.count("\n") > _MOST_LINES:
         raise ValueError(f"{path}: more lines than the limit of {_MOST_LINES:,}")
     numbered = enumerate(map(str.strip, text.split("\n")), start=1)
@@ -169,17 +186,3 @@ def beside(path: Path, name: str) -> Path | None:
     except OSError:
         return None
     return alike[0] if len(alike) == 1 and alike[0].is_file() else None
-
-
-def _decode(raw: bytes) -> str:
-    for mark, encoding in _MARKS:
-        if raw.startswith(mark):
-            return raw.decode(encoding, errors="replace")
-    for encoding, high_bytes in (("utf-16-le", raw[1:64:2]), ("utf-16-be", raw[0:64:2])):
-        if high_bytes.count(0) > 0.75 * len(high_bytes):
-            return raw.decode(encoding, errors="replace")
-    try:
-        return raw.decode("utf-8")
-    except UnicodeDecodeError:
-        # Only comments and names can differ between the one-byte code pages.
-        return raw.removeprefix(codecs.BOM_UTF8).decode("latin-1")

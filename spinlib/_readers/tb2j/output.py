@@ -18,9 +18,9 @@ from ..draft import (
     checked_cell,
     require_size,
 )
-from ..exchange import Exchange, first
+from ..exchange import Exchange
 from ..notes import Notes
-from ..text import Line, quoted, table
+from ..text import Line, first, quoted, table
 from .tensors import Term, with_tensors
 
 _HEADING = re.compile(
@@ -68,7 +68,8 @@ def parse(lines: list[Line], options: Options, notes: Notes) -> Draft:
     vectors = vectors_of(bonds, np.array([site.position for site in sites]), cell)
     # Old versions round the cell to 0.001 angstrom, and the error adds up over R.
     rounding = 0.01 + 0.001 * np.abs(bonds[:, 2:]).sum(axis=1)
-    for b in first(np.abs(vectors - values[:, 4:]).max(axis=1) > rounding):
+    mismatch = np.abs(vectors - values[:, 4:]).max(axis=1)
+    if (b := first(mismatch > rounding)) is not None:
         raise bond_lines[b].error(
             "this bond lands on no site: the cell, the positions and R give the vector "
             "({:.3f}, {:.3f}, {:.3f}), not the one written".format(*vectors[b])
@@ -77,12 +78,12 @@ def parse(lines: list[Line], options: Options, notes: Notes) -> Draft:
     exchange = Exchange(bonds, values[:, 3], np.zeros((len(bonds), 3, 3)), bond_lines)
     draft = Draft("TB2J", "meV", "twice", cell, rows[0], 1.0, sites, exchange)
     draft.exchange = with_tensors(draft, terms, sections["information"], options, notes)
-    draft.anisotropy = _single_ion(sections, index, options, notes)
+    draft.anisotropy = _single_ion(sections, index, notes)
     return draft
 
 
 def _single_ion(
-    sections: dict[str, list[Line]], index: dict[str, int], options: Options, notes: Notes
+    sections: dict[str, list[Line]], index: dict[str, int], notes: Notes
 ) -> list[Anisotropy]:
     """Read the block of k1 and the block of tensors. As in TB2J, an atom's tensor counts alone."""
     uniaxial = [
@@ -90,11 +91,9 @@ def _single_ion(
         for term in _uniaxial(sections)
     ]
     tensors = []
-    if block := [_without_brackets(line) for line in sections["singleionanisotropy"]]:
-        name = "the single-ion anisotropy tensors"
-        notes.formerly(f"left out {name}: give their uniaxial part as K")
-        if options.keeps(block[0], name, notes):
-            tensors = _single_ion_tensors(block, index)
+    block = [_without_brackets(line) for line in sections["singleionanisotropy"]]
+    if block and notes.keeps(block[0], "the single-ion anisotropy tensors"):
+        tensors = _single_ion_tensors(block, index)
     replaced = {term.site for term in tensors if term.tensor.any()}
     return [*(term for term in uniaxial if term.site not in replaced), *tensors]
 
@@ -169,7 +168,7 @@ def _atoms(lines: list[Line], cell: Floats) -> list[Site]:
         values = rest.numbers("f" * (4 + components), "a position, a charge and a moment")
         if (label := label.capitalize()) in sites:
             raise line.error(f"{quoted(label)} repeats line {sites[label].line.number}")
-        moment = np.array([0.0, 0.0, *values[4:]][-3:])
+        moment = np.array(values[4:] if components == 3 else [0.0, 0.0, values[4]])
         sites[label] = Site(line, label, np.array(values[:3]) @ np.linalg.inv(cell), moment)
     return list(sites.values())
 

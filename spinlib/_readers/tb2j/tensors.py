@@ -11,7 +11,7 @@ from ..._model.bonds import FARTHEST_OFFSET, find_rows, row_keys, vectors_of
 from ..._model.symmetry import point_group
 from ..draft import Draft, Options
 from ..exchange import Exchange, dimension, dmi_tensors, split_tensors
-from ..notes import Notes, Weight
+from ..notes import Notes
 from ..text import Line
 
 _NAMES = {
@@ -19,7 +19,7 @@ _NAMES = {
     "j_ani": "the anisotropic exchange J_ani (up to {:.3g} meV)",
     "jprime": "the biquadratic exchange B (up to {:.3g} meV)",
 }
-_ARTEFACT = ", an artefact unless runs along x, y and z are merged"
+_ARTEFACT = "partly an artefact unless runs along x, y and z are merged"
 _MERGED = re.compile(r"(?<![\w/.-])merged(?![\w/-])|^\S*tb2j_merge", re.IGNORECASE)
 _ROUNDED_TRACE = 2e-3  # meV: J_ani has three decimals
 #: In a single run, J_ani along the moments is ten times the other diagonals or more, and about as
@@ -46,29 +46,29 @@ def with_tensors(
     """Return the draft's bonds with their tensors, where those are wanted and mean something."""
     exchange = draft.exchange
     named = _largest(terms)
-    once_merged = any("merged" in line.text.lower() for line in header)
-    for name, (_, text) in named.items():
-        notes.formerly(f"left out {text}{_ARTEFACT * (name == 'j_ani' and not once_merged)}")
     if "jprime" in named:
         line, text = named.pop("jprime")
-        notes.left_out(line, f"{text}, which TB2J calls experimental and does not export")
+        notes.warn(line, f"left out {text}, which TB2J calls experimental and does not export")
     if not named:
         return exchange
 
     D, J_ani = np.zeros((len(exchange.J), 3)), np.zeros((len(exchange.J), 9))
     for name, _, bond, values in terms:
-        if name != "jprime" and bond >= 0:
-            (D if name == "dmi" else J_ani)[bond] = values
+        if name == "dmi" and bond >= 0:
+            D[bond] = values
+        elif name == "j_ani" and bond >= 0:
+            J_ani[bond] = values
     tensors = J_ani.reshape(-1, 3, 3) + dmi_tensors(D)
     merged = any(_MERGED.search(line.text) for line in header) or _looks_merged(exchange.J, J_ani)
-    line, both = next(iter(named.values()))[0], " and ".join(text for _, text in named.values())
-    if not options.keeps(line, both, notes):
+    lines, texts = zip(*named.values(), strict=True)
+    line, both = lines[0], " and ".join(texts)
+    if not notes.keeps(line, both):
         return exchange
     if not merged and options.terms == "auto":
-        notes.left_out(line, f'{both}, partly{_ARTEFACT[1:]}; terms="all" keeps them')
+        notes.warn(line, f'left out {both}, {_ARTEFACT}; terms="all" keeps them')
         return exchange
     if not merged:
-        notes.warn(line, f"kept {both}, though partly{_ARTEFACT[1:]}")
+        notes.warn(line, f"kept {both}, though {_ARTEFACT}")
         return exchange._replace(tensors=tensors)
 
     anisotropic = split_tensors(tensors)[1]
@@ -77,22 +77,26 @@ def with_tensors(
     fault = f"{share:.0%} of them breaks the crystal's symmetry"
     # A layer has no order at all without its tensors, so rough ones are better than none.
     if share > _USELESS and options.terms == "auto" and dimension(exchange.bonds) == 3:
-        notes.left_out(line, f'{both}: {fault}, so they cannot be trusted; terms="all" keeps them')
+        notes.warn(
+            line, f'left out {both}: {fault}, so they cannot be trusted; terms="all" keeps them'
+        )
         return exchange
     notes.add(f"the runs were merged: kept {both}, and added a third of J_ani's trace to J")
     if share > _NOISY and np.abs(forbidden).max() > _ROUNDED_TRACE:
         sites = len(np.unique(exchange.bonds[:, 0]))
-        allowed, error = (
-            np.ptp(np.linalg.eigvalsh((part + part.mT).sum(axis=0) / 2)) / sites
-            for part in (anisotropic - forbidden, forbidden)
-        )
+        allowed = _anisotropy_energy(anisotropic - forbidden) / sites
+        error = _anisotropy_energy(forbidden) / sites
         notes.warn(
             line,
             f"the exchange tensors can be trusted only roughly: {fault}. That part adds "
             f"{error:.2g} meV an atom to the anisotropy energy, and the rest {allowed:.2g} meV",
-            Weight.TERM,
         )
     return exchange._replace(tensors=tensors)
+
+
+def _anisotropy_energy(tensors: Floats) -> float:
+    """Return the energy of parallel spins between the hardest and the easiest direction."""
+    return float(np.ptp(np.linalg.eigvalsh((tensors + tensors.mT).sum(axis=0) / 2)))
 
 
 def _looks_merged(J: Floats, J_ani: Floats) -> bool:

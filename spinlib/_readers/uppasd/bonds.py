@@ -6,15 +6,15 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._checks import Floats, Ints
-from ..._model.bonds import FARTHEST_OFFSET
 from ..draft import require_size
-from ..exchange import NOISE, Exchange, dimension, first, groups
+from ..exchange import NOISE, Exchange, dimension, first_repeat, groups, require_within_reach
 from ..notes import Notes
-from ..text import Line, load, named_file, table
+from ..text import Line, first, load, named_file, table
 from .keywords import Keywords
 from .sites import Basis
 
 _REACH = 0.1  # UppASD's, in the file's unit of length: how far a bond may end from its partner
+_OF_SPACING = 0.2  # a bound on that, for a file whose unit of length is large
 
 
 class Listing(NamedTuple):
@@ -69,8 +69,7 @@ def expand(listing: Listing, basis: Basis, rules: Rules, notes: Notes) -> tuple[
     images = len(rules.operations)
     require_size(lines[-1], bonds=images * (types == types[:, None]).sum(1)[listing.i].sum())
     steps = listing.vectors @ rules.operations.mT @ np.linalg.inv(basis.cell)
-    for r in first(np.abs(steps).max(axis=(0, 2)) > FARTHEST_OFFSET):
-        raise lines[r].error(f"this bond spans over {FARTHEST_OFFSET} cells")
+    require_within_reach(np.abs(steps).max(axis=0), lines)
     counted = _last_of_repeats(listing, types, steps[0], notes)
 
     row, start = np.nonzero(types[listing.i, None] == types)
@@ -93,10 +92,8 @@ def expand(listing: Listing, basis: Basis, rules: Rules, notes: Notes) -> tuple[
 def _last_of_repeats(listing: Listing, types: Ints, steps: Floats, notes: Notes) -> Ints:
     """Return the line whose value counts for each: a repeated vector overwrites the earlier."""
     rest = np.column_stack([listing.species, np.round(steps * 1e4)]).astype(np.int64)
-    number, firsts = groups(np.column_stack([listing.i, rest]))
-    for r in first(firsts[number] != np.arange(len(number))):
-        text = "a bond is repeated: counted it once, as UppASD does"
-        notes.warn(listing.lines[r], notes.formerly(text))
+    if repeat := first_repeat(np.column_stack([listing.i, rest])):
+        notes.warn(listing.lines[repeat[0]], "a bond is repeated: counted it once, as UppASD does")
     number, lasts = groups(np.column_stack([types[listing.i], rest])[::-1])
     return (len(number) - 1 - lasts[number])[::-1]
 
@@ -106,25 +103,23 @@ def _landing(
 ) -> tuple[np.ndarray, bool]:
     """Return which images count, and whether a line names another type than it reaches."""
     types, on_a_site = basis.types, bonds[:, 1] >= 0
-    as_reached, as_named = (
-        on_a_site & (types[bonds[:, 1]] == types[partner][row])
-        for partner in (np.where(reached < 0, listing.j, reached), listing.j)
-    )
+    reached = np.where(reached < 0, listing.j, reached)
+    as_reached = on_a_site & (types[bonds[:, 1]] == types[reached][row])
+    as_named = on_a_site & (types[bonds[:, 1]] == types[listing.j][row])
     lands = as_reached if typed else on_a_site
-    for r in first(np.bincount(row[lands], minlength=len(listing.lines)) == 0):
+    landings = np.bincount(row[lands], minlength=len(listing.lines))
+    if (r := first(landings == 0)) is not None:
         raise listing.lines[r].error(
             "the bond ({:.4g}, {:.4g}, {:.4g}) lands on no site: ".format(*listing.vectors[r])
             + "check maptype, posfiletype and the cell"
         )
-    text = "of the bonds that Sym and the site types imply, kept those that reach a partner"
-    if not as_reached.all():
-        notes.formerly(text)
     if not lands.all():
-        notes.add(text)
-    for b in first((as_reached != as_named) & (listing.J[row] != 0) & typed):
+        notes.add("of the bonds that Sym and the site types imply, kept those that reach a partner")
+    coupled = listing.J[row] != 0
+    if typed and (b := first((as_reached != as_named) & coupled)) is not None:
         fault = "column 2 names a site of another type than the vector reaches"
         line = listing.lines[row[b]]
-        if dimension(bonds[as_named & (listing.J[row] != 0)]):
+        if dimension(bonds[as_named & coupled]):
             cure = "version 5 keeps them, and so does this reader once the column is mended"
             notes.warn(line, f"{fault}: dropped such bonds, as UppASD 6 does; {cure}")
             return as_named, True
@@ -151,10 +146,9 @@ def _each_bond_once(
         f"lines that give the same bond differ by up to {lost.max():.2g} meV: as UppASD does, "
         "took the first among images under Sym, and the last among equal vectors of a type"
     )
-    if lost.max() > NOISE * np.abs(listing.J).max():
-        notes.warn(listing.lines[row[lost.argmax()]], text)
-    elif lost.any():
-        notes.add(text)
+    if lost.any():
+        serious = lost.max() > NOISE * np.abs(listing.J).max()
+        notes.warn(listing.lines[row[lost.argmax()]], text, serious)
     lines = [listing.lines[r] for r in row[firsts]]
     return Exchange(listed.bonds[firsts], J, tensors, lines).only(np.argsort(firsts))
 
@@ -162,7 +156,7 @@ def _each_bond_once(
 def _site_at(points: Floats, basis: Basis) -> Ints:
     """Return the site nearest to each fractional point, in any cell, or -1 if none is near."""
     spacing = abs(np.linalg.det(basis.cell) / len(basis.positions)) ** (1 / 3)
-    nearest = np.full(len(points), min(_REACH, 0.2 * spacing) ** 2)
+    nearest = np.full(len(points), min(_REACH, _OF_SPACING * spacing) ** 2)
     site = np.full(len(points), -1)
     for i, position in enumerate(basis.positions):
         apart = points - position

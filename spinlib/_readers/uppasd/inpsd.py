@@ -7,15 +7,17 @@ from ..._checks import Floats
 from ..._model.bonds import vectors_of
 from ..box import Box, film_in
 from ..draft import Anisotropy, Draft, Options, Quadratic, require_size
-from ..exchange import Exchange, dimension, dmi_tensors, first, parts_of, split_tensors
-from ..notes import Notes, Weight
-from ..text import Line, record_named_files, table
+from ..exchange import Exchange, dimension, dmi_tensors, is_on_site, parts_of, split_tensors
+from ..notes import Notes
+from ..text import Line, first, record_named_files, refuse_any, table
 from .bonds import Listing, Rules, expand, symmetry_operations
-from .keywords import PAIR_FILES, Keywords, keyword_of
+from .keywords import KEYWORDS, PAIR_FILES, Keywords, keyword_of
 from .sites import Basis, read_anisotropy, read_basis, read_moments, site_numbers
 
 _LEAST_PRODUCT = 1e-6  # of two moments; UppASD sets a bond with less to 0
-_MUCH_SHORTER = 0.5  # in the sum of |J| r^2; no real magnet has its strong bonds so far out
+_ON_THE_FACE = 1e-5  # of a lattice vector; a site this far before a cell's face lies in that cell
+_SHORTER = 0.999  # in the sum of |J| r^2: by more than the rounding of positions
+_MUCH_SHORTER = 0.5  # in the same; no real magnet has its strong bonds so far out
 
 
 def recognises(lines: list[Line]) -> bool:
@@ -27,7 +29,7 @@ def recognises(lines: list[Line]) -> bool:
 def parse(lines: list[Line], options: Options, notes: Notes) -> Draft:
     """Read inpsd.dat and its files."""
     keys = Keywords(lines)
-    keys.judge(notes)
+    KEYWORDS.judge(keys.items(), notes)
     record_named_files(keys.values())
     cell, cell_line = keys.cell()
     written = read_basis(keys, cell)
@@ -46,17 +48,15 @@ def parse(lines: list[Line], options: Options, notes: Notes) -> Draft:
             "the cell offsets do not fit the positions, so the bonds' lengths are in doubt: "
             "Tc and the stiffness do not depend on them, but a cutoff does"
         )
-        if options.cutoff:
-            notes.warn(keys["maptype"], text)
-        notes.add(text)
+        notes.warn(keys["maptype"], text, serious=bool(options.cutoff))
     if len(operations) > 1 and listing.tensors.any():
         text = "as in UppASD, Sym copies each tensor to the bond's images without rotating it"
-        notes.warn(keys["sym"], text, Weight.TERM)
+        notes.warn(keys["sym"], text)
     single_ion: list[Anisotropy] = []
     if tensorial:
         exchange, single_ion = _without_self_terms(exchange)
     for key, term in PAIR_FILES.items():
-        if key not in keys or not options.keeps(keys[key], term, notes):
+        if key not in keys or not notes.keeps(keys[key], term):
             continue
         if key == "dm" and "dmi" in notes.leave_out:  # unread, since the file may be missing
             notes.lacks(keys[key], "dmi", term)
@@ -100,10 +100,12 @@ def _pair_file(
     """Return the lines with their three numbers as written, and their `count` values in mRy."""
     require_size(rows[-1], bonds=len(rows))
     maptype = keys.option("maptype", "123")
-    kinds = "ii" + "ii" * basis.alloy + ("fff" if maptype == "1" else "iii")
-    step = "a vector" if maptype == "1" else f"a cell offset (maptype {maptype})"
-    what = f"two sites, {'two species, ' * basis.alloy}{step} and {name}"
-    values = table(rows, kinds + "f" * count, what)
+    kinds, what = ("iiii", "two sites, two species") if basis.alloy else ("ii", "two sites")
+    if maptype == "1":
+        kinds, what = kinds + "fff", f"{what}, a vector"
+    else:
+        kinds, what = kinds + "iii", f"{what}, a cell offset (maptype {maptype})"
+    values = table(rows, kinds + "f" * count, f"{what} and {name}")
     i, j = site_numbers(values[:, :2], rows, len(basis.types)).T
     species = values[:, 2:4] if basis.alloy else np.ones((len(rows), 2))
     steps, zeros = values[:, -count - 3 : -count], np.zeros((len(rows), 3, 3))
@@ -122,7 +124,7 @@ def _tensor_file(keys: Keywords, basis: Basis, options: Options, notes: Notes) -
     if keys.number("jij_scale", 1.0) != 1:
         notes.warn(keys["jij_scale"], "as in UppASD, jij_scale does nothing under do_jtensor 1")
     wanted = "calc_jtensor" in keys and not keys.is_on("calc_jtensor")
-    columns = 14 + 2 * basis.alloy
+    columns = 16 if basis.alloy else 14  # two sites, any species, a vector and nine values
     nine = wanted or all(len(row.leading(columns)) == columns for row in rows)
     if keys.is_on("calc_jtensor") or not nine:
         return _scalar_file(keys, basis, units.mRy)
@@ -131,9 +133,7 @@ def _tensor_file(keys: Keywords, basis: Basis, options: Options, notes: Notes) -
     tensors = values.reshape(-1, 3, 3) * units.mRy
     J, rest = split_tensors(tensors)
     parts = parts_of(rest, rows)
-    for _, part in parts:
-        notes.formerly(f"left out {part}")
-    notes.add(notes.formerly("took the exchange tensors to be in mRy"))
+    notes.add("took the exchange tensors to be in mRy")
     if parts and not wanted and options.terms != "all":
         fault = "without calc_jtensor F, UppASD reads only the first of a tensor's nine values"
         differs = np.abs(rest[:, 0, 0]) > 1e-12
@@ -144,13 +144,13 @@ def _tensor_file(keys: Keywords, basis: Basis, options: Options, notes: Notes) -
             cure = 'give terms="all" to use all nine, or terms="isotropic" for the first alone'
             notes.ask(keys["do_jtensor"], f"{fault}, which changes J: {cure}")
         notes.warn(keys["do_jtensor"], f"{fault}: kept all nine")
-    return listing._replace(J=J, tensors=rest * options.keeps_all(parts, notes))
+    return listing._replace(J=J, tensors=rest) if notes.keeps_all(parts) else listing._replace(J=J)
 
 
 def _without_self_terms(exchange: Exchange) -> tuple[Exchange, list[Anisotropy]]:
     """A tensor from a site to itself is a single-ion term."""
     bonds = exchange.bonds
-    own = (bonds[:, 0] == bonds[:, 1]) & ~bonds[:, 2:].any(axis=1)
+    own = is_on_site(bonds)
     if own.all():
         return exchange, []
     terms = [
@@ -172,14 +172,13 @@ def _with_pair_file(
         places = dmi_tensors(np.eye(3))
         tensors = np.tensordot(values, places if key == "dm" else np.abs(places), axes=1)
     listing = _placed(keys, listing._replace(tensors=tensors), basis)
-    return exchange.plus(
-        expand(listing, basis, Rules(np.eye(3)[None], False, rules.adding), notes)[0]
-    )
+    as_written = Rules(np.eye(3)[None], typed=False, adding=rules.adding)
+    return exchange.plus(expand(listing, basis, as_written, notes)[0])
 
 
 def _home_cell(positions: Floats) -> Floats:
     """Return the cell in which UppASD finds each fractional position."""
-    return np.floor(positions + 1e-5)
+    return np.floor(positions + _ON_THE_FACE)
 
 
 def _as_maptype_means(keys: Keywords, basis: Basis, listing: Listing, notes: Notes) -> Basis:
@@ -192,12 +191,12 @@ def _as_maptype_means(keys: Keywords, basis: Basis, listing: Listing, notes: Not
         for each in (basis, folded)
     )
     explicit = keys.option("sym", "01234") == "0" and len(set(basis.types)) == len(basis.types)
-    if explicit and written_reach < 0.999 * folded_reach:
+    if explicit and written_reach < _SHORTER * folded_reach:
         text = (
             "maptype 2 folds the sites into one cell, but the bonds are shorter as written: "
             "kept the positions, which changes neither Tc nor the stiffness"
         )
-        notes.add(notes.formerly(text))
+        notes.add(text)
         return basis
     return folded
 
@@ -224,11 +223,12 @@ def _placed(keys: Keywords, listing: Listing, basis: Basis) -> Listing:
     if keys.option("maptype", "123") != "1":
         steps = positions[listing.j] + steps - positions[listing.i]
         return listing._replace(vectors=steps @ basis.cell)
-    for r in first((listing.i != listing.j) & ~steps.any(axis=1) & (listing.J != 0)):
-        raise listing.lines[r].error(
-            "two sites cannot be joined by the vector 0 0 0: if the file gives cell offsets, "
-            "it needs maptype 2, and not maptype 1"
-        )
+    refuse_any(
+        (listing.i != listing.j) & ~steps.any(axis=1) & (listing.J != 0),
+        listing.lines,
+        "two sites cannot be joined by the vector 0 0 0: if the file gives cell offsets, "
+        "it needs maptype 2, and not maptype 1",
+    )
     cartesian = keys.option("posfiletype", "CD") == "C"
     return listing if cartesian else listing._replace(vectors=steps @ basis.cell)
 
@@ -255,11 +255,9 @@ def _inside_open_box(
     if cut.all():
         raise where.error("no bond lies within the box that ncell and BC describe")
     is_open = crosses.any(axis=0) & (cells > 1)
-    if is_open.any() and "bc" in keys:
-        notes.formerly("left out the open faces of the box: the model is the infinite crystal")
     if cut.any():
         text = f"the box is one cell thick between open faces: {cut.sum()} bonds lead out of it"
-        notes.add(notes.formerly(text))
+        notes.add(text)
     return exchange.only(~cut), Box(where, np.zeros(3), cells.astype(float), is_open)
 
 
@@ -268,9 +266,9 @@ def _signed(exchange: Exchange, moments: Floats, concentrations: Floats, notes: 
     i, j = exchange.bonds[:, :2].T
     product, present = moments[i] * moments[j], concentrations[i] * concentrations[j] > 0
     coupled, vanishing = exchange.coupled() & present, np.abs(product) < _LEAST_PRODUCT
-    for b in first(coupled & vanishing):
+    if (b := first(coupled & vanishing)) is not None:
         notes.warn(exchange.lines[b], "as in UppASD, the bonds of a site without a moment are 0")
-    for b in first(coupled & ~vanishing & (product < 0)):
+    if (b := first(coupled & ~vanishing & (product < 0))) is not None:
         text = "as in UppASD, the couplings between a negative and a positive moment change sign"
         notes.warn(exchange.lines[b], text)
-    return exchange.times(np.sign(product) * (present & ~vanishing))
+    return exchange.times(np.where(present & ~vanishing, np.sign(product), 0))

@@ -8,7 +8,6 @@ import numpy as np
 from ..._checks import Floats
 from ..draft import checked_cell
 from ..keywords import KeywordTable, is_on
-from ..notes import Notes
 from ..text import Line, beside, load, named_file, quoted
 
 #: Files of pair terms that become exchange tensors.
@@ -17,20 +16,7 @@ PAIR_FILES = {
     "sa": "the symmetric anisotropic exchange",
     "pd": "the pseudo-dipolar exchange",
 }
-#: What release 1.0 called the terms that it left out.
-_ONCE_LEFT_OUT = PAIR_FILES | {
-    "bq": "the biquadratic exchange",
-    "biqdm": "the biquadratic DMI",
-    "chir": "the chiral exchange",
-    "ring": "the ring exchange",
-    "fourx": "the four-spin exchange",
-    "do_dip": "the dipolar interaction",
-    "do_cluster": "the embedded cluster",
-    "ind_mom_flag": "the induced nature of some moments: all are rigid here",
-    "random_anisotropy": "the random anisotropy",
-    "set_landeg": "the g-factors",
-}
-_TABLE = KeywordTable(
+KEYWORDS = KeywordTable(
     used="""cell scalefac alat ncell bc posfile posfiletype positions momfile moments do_ralloy
     exchange maptype sym map_multiple jij_scale do_jtensor calc_jtensor dm dm_scale sa sa_scale pd
     anisotropy do_anisotropy mult_axis bq""",
@@ -127,13 +113,6 @@ class Keywords(dict[str, Line]):
     def __missing__(self, key: str) -> Line:
         raise ValueError(f"{self.path}: the keyword {key} is missing: is the file truncated?")
 
-    def judge(self, notes: Notes) -> None:
-        """Refuse or report the keywords that the model has no place for."""
-        _TABLE.judge(self.items(), notes)
-        for key, term in _ONCE_LEFT_OUT.items():
-            if self.is_on(key):
-                notes.formerly(f"left out {term}")
-
     def number(self, key: str, default: float) -> float:
         """Return a keyword's one number."""
         return self[key].numbers("f", f"a number after {key}")[0] if key in self else default
@@ -169,7 +148,8 @@ class Keywords(dict[str, Line]):
         if "cell" in self:
             start, values = self["cell"], []
             for line in start, *self._numbers_below("cell"):
-                values += line.leading(9 - len(values)) if len(values) < 9 else []
+                if len(values) < 9:
+                    values += line.leading(9 - len(values))
         if len(values) < 9:
             raise start.error(f"cell needs nine numbers, and has {len(values)}")
         return checked_cell(start, np.reshape(values, (3, 3)) * self.number("scalefac", 1.0)), start

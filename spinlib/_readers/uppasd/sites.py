@@ -7,12 +7,15 @@ import numpy as np
 from ... import units
 from ..._checks import Floats, Ints
 from ..draft import Anisotropy, Cubic, Options, Site, Uniaxial, require_size
-from ..exchange import first, groups
-from ..notes import Notes, Weight
-from ..text import Line, table
+from ..exchange import first_repeat, groups
+from ..notes import Notes
+from ..text import Line, first, refuse_any, table
 from .keywords import Keywords
 
 _OVERFULL = 1.01  # concentrations that add up to less were only rounded
+_FARTHEST = 1000  # cells from the origin
+_SAME_PLACE = 1e-4  # of a lattice vector, between the species of one site
+_STEPS = 10**5  # to a lattice vector, in which two sites are told apart
 
 
 class Basis(NamedTuple):
@@ -49,7 +52,7 @@ def read_basis(keys: Keywords, cell: Floats) -> Basis:
     place, starts = groups(species[:, :1])
 
     total = np.bincount(place, values[:, 3])[place]
-    for r in first((values[:, 3] < 0) | (total > _OVERFULL)):
+    if (r := first((values[:, 3] < 0) | (total > _OVERFULL))) is not None:
         raise rows[r].error(
             f"this site's concentrations, {values[r, 3]:g} of {total[r]:g} in all, must be "
             "fractions that add up to 1 at most"
@@ -57,31 +60,32 @@ def read_basis(keys: Keywords, cell: Floats) -> Basis:
     inline = "positions" in keys and "posfile" not in keys
     cartesian = keys.option("posfiletype", "CD") == "C" or inline
     positions = values[:, 4:] @ np.linalg.inv(cell) if cartesian else values[:, 4:]
-    for r in first(np.abs(positions).max(axis=1) > 1e3):
-        raise rows[r].error("this site lies over 1000 cells from the origin")
-    for r in first(np.abs(positions - positions[starts][place]).max(axis=1) > 1e-4):
+    far = np.abs(positions).max(axis=1) > _FARTHEST
+    refuse_any(far, rows, f"this site lies over {_FARTHEST} cells from the origin")
+    apart = np.abs(positions - positions[starts][place]).max(axis=1)
+    if (r := first(apart > _SAME_PLACE)) is not None:
         raise rows[r].error(f"this species is not where line {rows[starts[place[r]]].number} is")
     positions, rows = positions[starts], [rows[r] for r in starts]
-    number, firsts = groups(np.round(positions % 1 * 1e5).astype(np.int64) % 10**5)
-    for i in first(firsts[number] != np.arange(n)):
-        raise rows[i].error(f"this site lies on that of line {rows[firsts[number[i]]].number}")
+    if repeat := first_repeat(np.round(positions % 1 * _STEPS).astype(np.int64) % _STEPS):
+        r, earlier = repeat
+        raise rows[r].error(f"this site lies on that of line {rows[earlier].number}")
     types = values[starts, 1].astype(np.int64)
     return Basis(cell, positions, types, alloy, species, values[:, 3] / np.maximum(total, 1))
 
 
 def site_numbers(values: Floats, rows: list[Line], n: int) -> Ints:
     """Return columns of site numbers, counted from 0."""
-    for r in first(((values < 1) | (values > n)).any(axis=1)):
-        raise rows[r].error(f"this lands on no site: posfile has the sites 1 to {n}")
+    outside = ((values < 1) | (values > n)).any(axis=1)
+    refuse_any(outside, rows, f"this lands on no site: posfile has the sites 1 to {n}")
     return values.astype(np.int64) - 1
 
 
 def _each_once(labels: Ints, rows: list[Line]) -> Ints:
     """Return the order that sorts rows by their labels."""
-    number, firsts = groups(labels)
-    for r in first(firsts[number] != np.arange(len(labels))):
-        raise rows[r].error(f"this site repeats line {rows[firsts[number[r]]].number}")
-    return firsts
+    if repeat := first_repeat(labels):
+        r, earlier = repeat
+        raise rows[r].error(f"this site repeats line {rows[earlier].number}")
+    return groups(labels)[1]
 
 
 def _by_species(rows: list[Line], basis: Basis, kinds: str, what: str) -> tuple[Floats, list[Line]]:
@@ -107,7 +111,9 @@ def read_moments(keys: Keywords, basis: Basis) -> tuple[list[Site], Floats]:
         length = np.linalg.norm(values[s, 3:])
         if moments[s] and length < 1e-9:
             raise line.error("the moment's direction has no length")
-        label = f"type {basis.types[place]} " * (len(set(basis.types)) > 1) + f"species {species}"
+        label = f"species {species}"
+        if np.ptp(basis.types):
+            label = f"type {basis.types[place]} {label}"
         sites.append(
             Site(
                 line,
@@ -133,9 +139,11 @@ def read_anisotropy(
         return []
     rows, m = keys.rows("anisotropy"), len(basis.species)
     terms: list[Anisotropy] = []
-    for block in (rows[:m], rows[m:]) if keys.is_on("mult_axis") and rows[m:] else (rows,):
-        what = f"site, {'species, ' * basis.alloy}kind, K1, K2, axis and cubic ratio"
-        values, block = _by_species(block, basis, "i" * basis.alloy + "iiffffff", what)
+    blocks = [rows[:m], rows[m:]] if keys.is_on("mult_axis") and rows[m:] else [rows]
+    kinds, what = ("ii", "site, species") if basis.alloy else ("i", "site")
+    kinds, what = kinds + "iffffff", f"{what}, kind, K1, K2, axis and cubic ratio"
+    for block in blocks:
+        values, block = _by_species(block, basis, kinds, what)
         for site, line in enumerate(block):
             terms += _terms_of_row(line, site, values[site, -7:], moments[site], options, notes)
     return terms
@@ -150,24 +158,23 @@ def _terms_of_row(
         raise line.error(f"the kind {kind:g} must be 1 (uniaxial), 2 (cubic) or 7 (both)")
     terms: list[Anisotropy] = []
     cubic = {2: -1.0, 7: ratio * moment**2}.get(int(kind), 0.0)
-    if (kind == 2 or (kind == 7 and ratio)) and (K1 or K2):
-        notes.formerly("left out the cubic anisotropy")
-        if options.keeps(line, "the cubic anisotropy", notes):
-            terms.append(Cubic(line, site, cubic * K1 * units.mRy))
-            if K2:
-                size = abs(cubic * K2) * units.mRy
-                notes.lacks(line, "higher-anisotropy", "the sixth-order cubic anisotropy K2", size)
-            if kind == 7:
-                text = (
-                    "took the cubic part of anisotropy kind 7 as UppASD's Monte Carlo does, "
-                    "ratio m^2 K1: its spin dynamics has the opposite sign"
-                )
-                notes.warn(line, text, Weight.TERM)
+    has_cubic = kind == 2 or (kind == 7 and ratio)
+    if has_cubic and (K1 or K2) and notes.keeps(line, "the cubic anisotropy"):
+        terms.append(Cubic(line, site, cubic * K1 * units.mRy))
+        if K2:
+            size = abs(cubic * K2) * units.mRy
+            notes.lacks(line, "higher-anisotropy", "the sixth-order cubic anisotropy K2", size)
+        if kind == 7:
+            notes.warn(
+                line,
+                "took the cubic part of anisotropy kind 7 as UppASD's Monte Carlo does, "
+                "ratio m^2 K1: its spin dynamics has the opposite sign",
+            )
     if kind in (1, 7):
         name = "the fourth-order anisotropy K2"
         if K2 and options.K is None:
             notes.lacks(line, "higher-anisotropy", name, abs(K2) * units.mRy)
         elif K2:  # the given K stands for the whole row
-            notes.warn(line, notes.formerly(f"left out {name}"), Weight.TERM)
+            notes.warn(line, f"left out {name}")
         terms.append(Uniaxial(line, site, -K1 * units.mRy, np.array(axis)))
     return terms

@@ -6,11 +6,11 @@ from ... import units
 from ..._checks import Floats, Ints
 from ..._model.bonds import vectors_of
 from ..draft import Options, require_size
-from ..exchange import ROUNDING, Exchange, dmi_tensors, first, groups, parts_of, split_tensors
+from ..exchange import ROUNDING, Exchange, dmi_tensors, groups, parts_of, split_tensors
 from ..keywords import is_on
-from ..notes import Notes, Weight, some
-from ..text import Line
-from .keywords import ENERGY, LENGTH, SHELL_KEYS, is_set, quantity
+from ..notes import Notes
+from ..text import Line, first, some
+from .keywords import ENERGY, LENGTH, SHELL_KEYS, WITHOUT_UNIT, is_set, quantity
 from .materials import Materials, Species
 from .unit_cell import UnitCell
 
@@ -38,6 +38,7 @@ class Couplings:
         self._bonds = cell.bonds[self._source]
         positions = np.array([each.position for each in cell.atoms])
         self._vectors = vectors_of(self._bonds, positions, cell.vectors)
+        # Number the copies of each bond, and let that number pick the species at its two ends.
         which = np.arange(len(self._source)) - np.repeat(np.cumsum(pairs) - pairs, pairs)
         within = np.column_stack(np.divmod(which, count[self._bonds[:, 1]]))
         self._bonds[:, :2] = active[(np.cumsum(count) - count)[self._bonds[:, :2]] + within]
@@ -51,17 +52,13 @@ class Couplings:
         tensors = values * (self._matrix(control)[:, :, None] if cell.normalised else units.joule)
         J, rest = split_tensors(tensors)
         parts = parts_of(rest, self._lines)
-        for _, part in parts:
-            notes.formerly(f"left out {part}")
-        if (
-            cell.by_tb2j
-            and parts
-            and (across := self._across_the_moments(tensors, options)) is not None
-        ):
-            J, rest = across, 0 * rest
-        elif not options.keeps_all(parts, notes):
-            rest = 0 * rest
-        for b in first((rest * (1 - np.eye(3))).any(axis=(1, 2)) & cell.normalised):
+        across = self._across_the_moments(tensors, options) if cell.by_tb2j and parts else None
+        if across is not None:
+            J, rest = across, np.zeros_like(rest)
+        elif not notes.keeps_all(parts):
+            rest = np.zeros_like(rest)
+        off_diagonal = np.where(np.eye(3), 0, rest).any(axis=(1, 2))
+        if cell.normalised and (b := first(off_diagonal)) is not None:
             text = "kept the off-diagonal values of normalised tensors, which VAMPIRE discards"
             notes.warn(self._lines[b], text)
         for key, name, term in (
@@ -69,14 +66,14 @@ class Couplings:
             ("kitaev", "the Kitaev exchange", self._kitaev),
         ):
             lines = self.lines_of(f"{key}-constant[")
-            if lines and options.keeps(lines[0], name, notes):
+            if lines and notes.keeps(lines[0], name):
                 given = control.get(f"exchange:{key}-cutoff-range")
                 added = term(quantity(given, LENGTH)[0] if given else _DEFAULT_RANGE)
                 if np.abs(added).max() > ROUNDING * np.abs(J).max():
                     rest = rest + added
                 else:
                     cause = "is 0 in the infinite crystal, by symmetry or by its cutoff-range"
-                    notes.warn(lines[0], f"{name} {cause}", Weight.TERM)
+                    notes.warn(lines[0], f"{name} {cause}")
         return Exchange(self._bonds, J, rest, self._lines)
 
     def lines_of(self, prefix: str) -> list[Line]:
@@ -93,7 +90,7 @@ class Couplings:
         for p, (k, other) in enumerate(ends[firsts]):
             if line := self._materials.get(k, {}).get(f"{key}[{other}]"):
                 values[p] = quantity(line, ENERGY, counts)
-                if np.abs(values[p]).max() > 1e10:
+                if np.abs(values[p]).max() > WITHOUT_UNIT:
                     raise line.error(f"{key} is in joule: if this is meV, write !meV")
         return values[number]
 
@@ -106,9 +103,10 @@ class Couplings:
             if (inside := shells == shell).any():
                 values[inside] = self._constants(key, self._ends[inside], (1, 3))
             elif lines:
-                term = "the shells that no bond is in: they need a built-in crystal, with "
-                notes.left_out(
-                    lines[0], term + "exchange:function=shell and a long interaction-range"
+                notes.warn(
+                    lines[0],
+                    "left out the shells that no bond is in: they need a built-in crystal, with "
+                    "exchange:function=shell and a long interaction-range",
                 )
             if lines and inside.any() and "8th" in key:
                 notes.warn(lines[0], "gave -8th-nn to the eighth shell; VAMPIRE has the seventh")
@@ -146,8 +144,8 @@ class Couplings:
         name = 2 * "xyz"[axis]
         fault = (
             f"in this export by TB2J, J_{name} stands apart by up to {apart.max():.3g} meV, the "
+            "artefact of a single run"
         )
-        fault += "artefact of a single run"
         if options.terms == "all":
             self._notes.warn(self._lines[apart.argmax()], f"{fault}: kept it")
             return None
@@ -162,7 +160,7 @@ class Couplings:
         """A pair has the energy +K (e_i.r)(e_j.r), with r along the bond."""
         lengths = np.linalg.norm(self._vectors, axis=1)
         r = self._vectors / np.maximum(lengths, ROUNDING)[:, None]
-        K = self._constants("kitaev-constant", self._ends)[:, 0] * (lengths <= reach)
+        K = np.where(lengths <= reach, self._constants("kitaev-constant", self._ends)[:, 0], 0)
         return -K[:, None, None] * r[:, :, None] * r[:, None, :]
 
     def _dmi(self, reach: float) -> Floats:
@@ -170,9 +168,8 @@ class Couplings:
         vectors, ends, i = self._vectors, self._ends, self._bonds[:, 0]
         lengths, D = np.linalg.norm(vectors, axis=1), np.zeros_like(vectors)
         for site in np.unique(i):
-            ij, ik = (
-                np.flatnonzero((i == site) & (lengths <= most)) for most in (2 * reach, reach)
-            )
+            ij = np.flatnonzero((i == site) & (lengths <= 2 * reach))
+            ik = np.flatnonzero((i == site) & (lengths <= reach))
             require_size(self._lines[0], bonds=len(ij) * len(ik))
             ij, ik = (index.ravel() for index in np.meshgrid(ij, ik))
             jk = vectors[ik] - vectors[ij]

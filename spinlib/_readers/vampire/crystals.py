@@ -16,6 +16,7 @@ from .materials import Atom
 from .unit_cell import UnitCell
 
 _DEFAULT_SIZE = 3.54  # angstrom
+_DEFAULT_DECAY = 0.4  # of an exponential exchange function
 _SLACK = 1.001  # VAMPIRE's, on the reach of a bond
 _SHELL_WIDTH = 1e-3  # VAMPIRE's, in the box of edge factors
 
@@ -71,9 +72,8 @@ def built_in(control: dict[str, Line], start: Line, notes: Notes) -> UnitCell:
             f"the crystal {quoted(line.text)} is not supported: give its .ucf, or use one of "
             + ", ".join(_CRYSTALS)
         )
-    notes.add(
-        f"VAMPIRE's built-in {word(line)} crystal" + f"; {crystal.remark}" * bool(crystal.remark)
-    )
+    text = f"VAMPIRE's built-in {word(line)} crystal"
+    notes.add(f"{text}; {crystal.remark}" if crystal.remark else text)
     positions, n = np.array(crystal.sites, dtype=float), len(crystal.sites)
     apart = crystal.sublattices == 1 and is_set(control, "create:crystal-sublattice-materials")
     categories = 1 + np.arange(n) * (n if apart else crystal.sublattices) // n
@@ -134,7 +134,7 @@ def _neighbours(
     if factor < 1:
         raise line.error("the interaction-range counts nearest-neighbour distances: give 1 or more")
     radius = factor * ranges.max()
-    require_size(line, bonds=int(n * n * 4.2 * radius**3 / np.prod(crystal.edges)))
+    require_size(line, bonds=int(n * n * 4 / 3 * np.pi * radius**3 / np.prod(crystal.edges)))
     span = np.ceil(radius / np.array(crystal.edges)).astype(np.int64)
     bonds = np.indices((n, n, *(2 * span + 1))).reshape(5, -1).T - [0, 0, *span]
     vectors = vectors_of(bonds, np.array(crystal.sites), np.diag(crystal.edges))
@@ -164,7 +164,7 @@ def _weights(
         shells = np.searchsorted(starts, distances, side="right")
     elif word(line) == "exponential":
         key = "exchange:decay-length"
-        decay = quantity(control[key], LENGTH)[0] if key in control else 0.4
+        decay = quantity(control[key], LENGTH)[0] if key in control else _DEFAULT_DECAY
         if decay <= 0:
             raise control[key].error("the decay-length must be above 0")
         weights = number(control, "exchange:decay-multiplier", 1.0) * np.exp(-distances / decay)

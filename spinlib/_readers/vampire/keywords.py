@@ -115,6 +115,7 @@ _JOULE_PER_TESLA = 2 * units.joule / units.tesla
 MOMENT = {"J/T": _JOULE_PER_TESLA, "Amm": _JOULE_PER_TESLA, "muB": 1.0, "eV/T": 2e3 / units.tesla}
 MOMENT |= dict.fromkeys(("erg/G", "erg/Oe", "abAcmcm"), 1e-3 * _JOULE_PER_TESLA)
 LENGTH = {"A": 1.0, "nm": 10.0, "um": 1e4, "mm": 1e7, "cm": 1e8, "m": 1e10}
+WITHOUT_UNIT = 1e10  # meV or Bohr magnetons; a larger value was not meant in joule or J/T
 _OTHER_SPELLINGS = {"ry": "ryd", "mry": "mryd"}
 
 

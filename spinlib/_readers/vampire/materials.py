@@ -1,7 +1,6 @@
 """VAMPIRE's material file (.mat): the moment and the anisotropy of each material."""
 
 import re
-from collections import defaultdict
 from pathlib import Path
 from typing import NamedTuple
 
@@ -10,14 +9,16 @@ import numpy as np
 from ... import units
 from ..._checks import Floats
 from ..draft import Anisotropy, Cubic, Options, Quadratic, Site, Uniaxial
+from ..exchange import ROUNDING
 from ..keywords import is_on
-from ..notes import Notes, Weight, some
-from ..text import Line, load, quoted
+from ..notes import Notes
+from ..text import Line, load, plural, quoted, some
 from .keywords import (
     ENERGY,
     MATERIAL,
     MOMENT,
     SYNONYMS,
+    WITHOUT_UNIT,
     direction,
     is_set,
     number,
@@ -30,10 +31,6 @@ _KEY = re.compile(r"material(?:\[(\d{1,6})\])?:([^\[]+)(\[\d{1,6}\])?", re.ASCII
 _DEFAULT_MOMENT = 1.72  # Bohr magnetons
 _SAME_TEMPERATURE = 0.005  # of T0: materials rescaled this much alike differ by 0.01 in m at most
 _INDEXED = ("exchange-matrix", "dmi-constant", "kitaev-constant", "alloy-fraction")
-_ONCE_LEFT_OUT = re.compile(
-    r"(?!(second-order-)?uniaxial-anisotropy-constant).*anisotropy-constant.*|dmi-.*"
-    r"|.*biquadratic.*|four-spin.*|temperature-rescaling.*|exchange-matrix-(?!1st).*"
-)
 
 
 class Atom(NamedTuple):
@@ -65,7 +62,6 @@ class Materials(dict[int, dict[str, Line]]):
         self.path, lines = path, load(path)
         if not is_material_file(lines):
             raise lines[0].error("not a VAMPIRE material file: are the .ucf and the .mat swapped?")
-        self._as_written: dict[int, list[tuple[str, Line]]] = defaultdict(list)
         announced, header = 0, lines[0]
         for key, value in settings(lines).items():
             if key == "material:num-materials":
@@ -78,9 +74,8 @@ class Materials(dict[int, dict[str, Line]]):
                 raise value.error(
                     "materials count from 1: files from before 2013 are not supported"
                 )
-            index = match[3] or "[1]" * name.startswith(_INDEXED)
+            index = match[3] or ("[1]" if name.startswith(_INDEXED) else "")
             self.setdefault(k, {})[name + index] = value
-            self._as_written[k].append((match[2], value))
         if len(self) < announced:
             raise header.error(
                 f"the file describes {len(self)} of {announced} materials: is it truncated?"
@@ -89,12 +84,6 @@ class Materials(dict[int, dict[str, Line]]):
 
     def judge(self, used: set[int], notes: Notes) -> None:
         """Report the materials that are not `used`, and the keys that the model cannot take."""
-        for k, written in self._as_written.items():
-            for name, line in written:
-                if k not in used:
-                    notes.formerly(f"left out material {k}, which no atom of the cell has")
-                elif _ONCE_LEFT_OUT.fullmatch(name) and any(line.leading(9)):
-                    notes.formerly(f"left out the {name}")
         magnetic = [k for k in self if k in used and self.is_active(k)]
         MATERIAL.judge(
             [(key.partition("[")[0], line) for k in magnetic for key, line in self[k].items()],
@@ -105,9 +94,9 @@ class Materials(dict[int, dict[str, Line]]):
         if field := self.differing(magnetic, fields.split()):
             notes.lacks(field, "local-fields", "the applied fields, which differ between materials")
         if unused := [k for k in self if k not in used]:
-            names = f"material{'s' * (len(unused) > 1)} {some([*map(str, unused)])}"
+            names = f"{plural('material', len(unused))} {some([*map(str, unused)])}"
             line = next(iter(self[unused[0]].values()))
-            notes.warn(line, f"left out {names}, which no atom of the cell has", Weight.MINOR)
+            notes.warn(line, f"left out {names}, which no atom of the cell has")
 
     def differing(self, chosen: list[int], keys: list[str]) -> Line | None:
         """Return a line that sets one of these keys, if the chosen materials differ in it."""
@@ -137,7 +126,9 @@ class Materials(dict[int, dict[str, Line]]):
         simulated = np.where(T0s > T, T0s * (T / T0s) ** exponents, T)
         alike = np.ptp(simulated, axis=1).max() <= _SAME_TEMPERATURE * T0s.max()
         if not alike or "rescaling" in notes.leave_out:
-            term = "the temperature rescaling" + ", which differs between materials" * (not alike)
+            term = "the temperature rescaling"
+            if not alike:
+                term += ", which differs between materials"
             notes.lacks(lines[0], "rescaling", term)
             return None
         exponent, T0 = laws[T0s.argmax()]
@@ -155,7 +146,8 @@ class Materials(dict[int, dict[str, Line]]):
         """Return an atom with its moment."""
         k, keys = species.material, self.get(species.material, {})
         name = keys.get("material-name", atom.line.holding("")).text.strip("\"'").capitalize()
-        name = name or f"material {k}" * (species.concentration < 1)
+        if not name and species.concentration < 1:
+            name = f"material {k}"
         site = Site(atom.line, name, atom.position, np.zeros(3), species.concentration)
         if not self.is_active(k):
             return site
@@ -166,7 +158,7 @@ class Materials(dict[int, dict[str, Line]]):
         elif magnetic:
             text = f"a material has no atomic-spin-moment: took VAMPIRE's default, {moment} muB"
             notes.warn([*keys.values()][-1], text)
-        if line and moment > 1e10:
+        if line and moment > WITHOUT_UNIT:
             raise line.error("a moment without a unit is in J/T: write !muB after it")
         start = keys.get("initial-spin-direction")
         start = None if start and word(start) == "random" else start
@@ -187,28 +179,28 @@ class Materials(dict[int, dict[str, Line]]):
                 terms.append(Uniaxial(line, site, K, direction(axis)))
             elif K and options.K is None:
                 notes.lacks(axis, "other-anisotropy", "the anisotropy whose axes are random")
-        for key, name, axes in (
-            ("cubic-anisotropy-constant", "the cubic anisotropy", "cubic-anisotropy-direction"),
-            (
-                "second-order-triaxial-anisotropy-vector",
-                "the triaxial anisotropy",
-                "second-order-triaxial-basis-vector",
-            ),
-        ):
-            if not ((line := keys.get(key)) and is_on(line) and options.keeps(line, name, notes)):
-                continue
-            basis = np.eye(3)
-            for row in range(3):
-                if turned := keys.get(f"{axes}-{row + 1}"):
-                    basis[row] = direction(turned)
-            if key.startswith("second"):
-                terms.append(Quadratic(line, site, basis.T * quantity(line, ENERGY, (3,)) @ basis))
-            elif np.abs(basis).max(axis=1).min() > 1 - 1e-9:
+        line, name = keys.get("cubic-anisotropy-constant"), "the cubic anisotropy"
+        if line and is_on(line) and notes.keeps(line, name):
+            axes = _axes(keys, "cubic-anisotropy-direction")
+            if np.allclose(np.abs(axes).max(axis=1), 1, rtol=0, atol=ROUNDING):
                 terms.append(Cubic(line, site, quantity(line, ENERGY)[0]))
             else:
                 term = f"{name} whose axes are not x, y and z"
                 notes.lacks(line, "higher-anisotropy", term, _energy_in(line))
+        line = keys.get("second-order-triaxial-anisotropy-vector")
+        if line and is_on(line) and notes.keeps(line, "the triaxial anisotropy"):
+            axes = _axes(keys, "second-order-triaxial-basis-vector")
+            terms.append(Quadratic(line, site, axes.T * quantity(line, ENERGY, (3,)) @ axes))
         return terms
+
+
+def _axes(keys: dict[str, Line], key: str) -> Floats:
+    """Return as rows the directions key-1, key-2 and key-3, which are x, y and z by default."""
+    axes = np.eye(3)
+    for row in range(3):
+        if line := keys.get(f"{key}-{row + 1}"):
+            axes[row] = direction(line)
+    return axes
 
 
 def _energy_in(line: Line) -> float:

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ..notes import Notes, Weight, some
-from ..text import Line
+from ..notes import Notes
+from ..text import Line, some
 from .keywords import is_set, number, word
 from .materials import Atom, Materials, Species
 
@@ -19,7 +19,7 @@ def place(
     """
     firsts = {atom.category: atom for atom in reversed(atoms)}
     tied = any("unit-cell-category" in keys for keys in materials.values())
-    if tied or len(firsts) == 1 == max(firsts):
+    if tied or set(firsts) == {1}:
         hosts = {c: _by_category(materials, firsts[c], plain, notes) for c in firsts}
     else:
         hosts = {c: _in_order(materials, firsts[c], built_in, notes) for c in sorted(firsts)}
@@ -51,38 +51,24 @@ def _in_order(materials: Materials, atom: Atom, built_in: bool, notes: Notes) ->
         return 0
     if atom.category > 1:
         text = "no material has a unit-cell-category: took them in order, as VAMPIRE may not"
-        notes.warn(atom.line, notes.formerly(text))
+        notes.warn(atom.line, text)
     return atom.category
 
 
 def _by_category(materials: Materials, atom: Atom, plain: bool, notes: Notes) -> int:
     c = atom.category
-    owners = [
-        k
-        for k in sorted(materials)
-        if number(materials[k], "unit-cell-category", 1) == c and not 0 < materials.announced < k
-    ] or [k for k in sorted(materials) if number(materials[k], "unit-cell-category", 1) == c]
+    owners = [k for k in sorted(materials) if number(materials[k], "unit-cell-category", 1) == c]
+    owners = [k for k in owners if k <= materials.announced] or owners
     if not owners:
         text = "as in VAMPIRE, atoms are not made if no material has their unit-cell-category"
-        notes.warn(atom.line, text, Weight.TERM)
+        notes.warn(atom.line, text)
         return 0
     if any(key.endswith("imum-height") for keys in materials.values() for key in keys):
-        present = [k for k in owners if np.ptp(_heights(materials, k))]
-        solutes = {
-            s for k in present if _is_host(materials, k) for s in _fractions(materials, k) if s != k
-        }
-        present = [k for k in present if k not in solutes] or owners[:1]
-        if len({_heights(materials, k) for k in present}) > 1:  # a cap that is removed is no layer
-            present = [k for k in present if materials.is_active(k)] or present
-        if len({_heights(materials, k) for k in present}) > 1:
-            _report_stack(materials, present, notes)
-            return present[0]
-        if len(present) > 1:
-            text = "materials overlap in height: took the last of them, as VAMPIRE does"
-            notes.warn(_height_line(materials, present[-1]), text)
-        return present[-1]
-    if c in owners or c not in materials or not plain:
-        return c if c in owners else owners[-1]
+        return _by_height(materials, owners, notes)
+    if c in owners:
+        return c
+    if c not in materials or not plain:
+        return owners[-1]
     notes.warn(
         materials[owners[0]].get("unit-cell-category", atom.line),
         "in a full box without heights VAMPIRE gives category n to material n, whichever "
@@ -90,6 +76,23 @@ def _by_category(materials: Materials, atom: Atom, plain: bool, notes: Notes) ->
         "minimum-height=0 to a material",
     )
     return c
+
+
+def _by_height(materials: Materials, owners: list[int], notes: Notes) -> int:
+    """Return the one material of a category that the heights leave, or report a stack."""
+    present = [k for k in owners if np.ptp(_heights(materials, k))]
+    hosts = [k for k in present if _is_host(materials, k)]
+    solutes = {s for k in hosts for s in _fractions(materials, k) if s != k}
+    present = [k for k in present if k not in solutes] or owners[:1]
+    if len({_heights(materials, k) for k in present}) > 1:  # a cap that is removed is no layer
+        present = [k for k in present if materials.is_active(k)] or present
+    if len({_heights(materials, k) for k in present}) > 1:
+        _report_stack(materials, present, notes)
+        return present[0]
+    if len(present) > 1:
+        text = "materials overlap in height: took the last of them, as VAMPIRE does"
+        notes.warn(_height_line(materials, present[-1]), text)
+    return present[-1]
 
 
 def _heights(materials: Materials, k: int) -> tuple[float, float]:

@@ -7,7 +7,7 @@ import numpy as np
 from ..._model.model import per_site
 from ..box import Box, film_in
 from ..draft import Draft, Options, Site, Uniaxial
-from ..exchange import dimension
+from ..exchange import ROUNDING, dimension
 from ..notes import Notes
 from ..tb2j import uniaxial_terms
 from ..text import Line, beside, load, named_file, record_named_files
@@ -51,7 +51,6 @@ def parse(lines: list[Line], options: Options, notes: Notes) -> Draft:
     couplings = Couplings(cell, species, materials, notes)
     exchange = couplings.exchange(control, options)
     if cell.biquadratic:
-        notes.formerly("left out the biquadratic exchange")
         header, size = cell.biquadratic
         notes.lacks(header, "biquadratic", "the biquadratic exchange", size)
     scale = 1.0 if cell.in_angstrom else None
@@ -143,11 +142,9 @@ def _find_mat(path: Path, control: dict[str, Line]) -> Path | None:
 def _sites_without_mat(cell: UnitCell, options: Options, notes: Notes) -> list[Site]:
     path = cell.line.path
     if options.S is None or cell.normalised:
-        raise ValueError(
-            f"{path}: found no single .mat file beside it: give mat="
-            + ", or S= for moments of 2S" * (not cell.normalised)
-        )
-    notes.warn(path, notes.formerly("there is no .mat file: took the moments as 2S"))
+        cure = "mat=" if cell.normalised else "mat=, or S= for moments of 2S"
+        raise ValueError(f"{path}: found no single .mat file beside it: give {cure}")
+    notes.warn(path, "there is no .mat file: took the moments as 2S")
     spins = per_site("S", np.asarray(options.S), len(cell.atoms), above_zero=True)
     return [
         Site(atom.line, "", atom.position, np.array([0, 0, 2 * S]), directed=False)
@@ -174,9 +171,9 @@ def _cut_to_box(
         is_open[2] = True
         if np.isfinite(cells[2]):
             start[2], cells[2] = cells[2] * np.array(heights)
-    exchange, single = draft.exchange, is_open & (cells <= 1 + 1e-9) & (start == 0)
+    exchange, single = draft.exchange, is_open & (cells <= 1 + ROUNDING) & (start == 0)
     positions = np.array([site.position for site in draft.sites])
-    outside = (single & (positions >= cells - 1e-9) & (cells < 1)).any(axis=1)
+    outside = (single & (positions >= cells - ROUNDING) & (cells < 1)).any(axis=1)
     crosses = (exchange.bonds[:, 2:] != 0) & exchange.coupled()[:, None]
     cut = crosses[:, single].any(axis=1) | outside[exchange.bonds[:, :2]].any(axis=1)
     if cut.any() and dimension(exchange.bonds[~cut & exchange.coupled()]):

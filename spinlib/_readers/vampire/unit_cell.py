@@ -10,9 +10,8 @@ import numpy as np
 from ... import units
 from ..._checks import Floats, Ints
 from ..draft import Options, checked_cell, require_size
-from ..exchange import first
 from ..notes import Notes
-from ..text import Line, quoted, table
+from ..text import Line, plural, quoted, refuse_any, table
 from .materials import Atom
 
 _LENGTHS = re.compile(r"([\d.][\d.,eEdD+-]*\s+){2}[\d.][\d.,eEdD+-]*(\s*[^\d\s.,+-].*)?")
@@ -21,6 +20,7 @@ _COMPONENTS |= {"2": 9, "tensor": 9, "tensorial": 9}
 _COMPLEX = re.compile(
     r"\([-+]?[\d.]+(e[-+]?\d+)?[-+][\d.]+(e[-+]?\d+)?j\)|(?<!\S)-?\d[\d.]*(e[-+]?\d+)?j"
 )
+_SHORTEST_VECTOR = 1.5  # angstrom; a cell with no longer one is in some other unit
 _TB2J_COMMENTS = {"# unit cell size (angstrom):", "# unit cell lattice vectors:"}
 
 
@@ -42,7 +42,8 @@ class UnitCell(NamedTuple):
 
 def starts_as_ucf(lines: list[Line]) -> bool:
     """Whether the file starts with three lengths."""
-    return any(_LENGTHS.fullmatch(line.text[:200]) for line in islice(_Blocks(lines).rest(), 1))
+    line = next(_Blocks(lines).rest(), None)
+    return bool(line and _LENGTHS.fullmatch(line.text[:200]))
 
 
 def read_ucf(lines: list[Line], options: Options, notes: Notes) -> UnitCell:
@@ -54,7 +55,7 @@ def read_ucf(lines: list[Line], options: Options, notes: Notes) -> UnitCell:
         raise line.error("the cell lengths must be above 0")
     shape = table([blocks.header("the cell's shape") for _ in range(3)], "fff", "a lattice vector")
     unscaled = bool((lengths == 1).all())
-    in_angstrom = not unscaled or np.linalg.norm(shape, axis=1).max() >= 1.5
+    in_angstrom = not unscaled or np.linalg.norm(shape, axis=1).max() >= _SHORTEST_VECTOR
 
     header = blocks.header("the number of atoms")
     n = int(header.numbers("i", "the number of atoms")[0])
@@ -62,15 +63,12 @@ def read_ucf(lines: list[Line], options: Options, notes: Notes) -> UnitCell:
     atoms = [_atom(row) for row in blocks.rows(header, n, "atoms")]
     kind, normalised, values, bonds, rows = _interactions(blocks, n, notes)
 
-    halved = unscaled and in_angstrom and kind in ("2", "tensor")
-    text = (
-        "this looks like an export by TB2J before 0.7.1, which lacks a factor 2 in J and so "
-        "gives half the Tc"
-    )
-    if (unscaled and in_angstrom and not options.pairs) or (halved and options.pairs == "once"):
-        notes.formerly(f"{text}: read it as written; to double J, give pairs as 'twice'")
-    if halved and options.pairs is None:
-        notes.ask(line, f'{text}: give pairs="twice" to double J, or pairs="once" to keep it')
+    if unscaled and in_angstrom and kind in ("2", "tensor") and options.pairs is None:
+        notes.ask(
+            line,
+            "this looks like an export by TB2J before 0.7.1, which lacks a factor 2 in J and so "
+            'gives half the Tc: give pairs="twice" to double J, or pairs="once" to keep it',
+        )
     vectors = _vectors(line, lengths, shape, notes) if in_angstrom else checked_cell(line, shape)
     by_tb2j = {line.text.lower() for line in lines[:10]} >= _TB2J_COMMENTS
     shells, biquadratic = np.zeros(len(bonds), dtype=np.int64), _biquadratic(blocks, len(rows))
@@ -98,9 +96,9 @@ class _Blocks:
 
     def header(self, what: str) -> Line:
         """Take one line."""
-        for line in self._lines:
-            return line
-        raise self._last.error(f"the file ends before {what}: is it truncated?")
+        if (line := next(self._lines, None)) is None:
+            raise self._last.error(f"the file ends before {what}: is it truncated?")
+        return line
 
     def rows(self, header: Line, count: int, what: str) -> list[Line]:
         """Take the lines that a header announces."""
@@ -126,7 +124,7 @@ def _vectors(line: Line, lengths: Floats, shape: Floats, notes: Notes) -> Floats
     cell = checked_cell(line, next(fitting, readings[0]))
     if not np.allclose(cell, np.diag(lengths)):
         text = "used the cell's vectors; VAMPIRE itself builds a box from the three lengths"
-        notes.add(notes.formerly(text))
+        notes.add(text)
     return cell
 
 
@@ -152,14 +150,14 @@ def _interactions(
         )
     components = _COMPONENTS[kind]
     rows = _real_parts(blocks.rows(header, count, "bonds"), notes)
-    what = f"id, two atoms, a cell offset and {components} value{'s' * (components > 1)} of J"
+    what = f"id, two atoms, a cell offset and {components} {plural('value', components)} of J"
     values = table(rows, "iiiiii" + "f" * components, what)
     if components < 9 and len(rows[0].leading(16)) == 15:
         raise rows[0].error(
             f"this bond has nine values, but line {header.number} says {components}"
         )
-    for b in first(((values[:, 1:3] < 0) | (values[:, 1:3] >= n)).any(axis=1)):
-        raise rows[b].error(f"this bond lands on no site: the atoms are 0 to {n - 1}")
+    outside = ((values[:, 1:3] < 0) | (values[:, 1:3] >= n)).any(axis=1)
+    refuse_any(outside, rows, f"this bond lands on no site: the atoms are 0 to {n - 1}")
     J = values[:, 6:]
     tensors = J.reshape(-1, 3, 3) if components == 9 else J[:, :, None] * np.eye(3)
     return kind, bool(normalised), tensors, values[:, 1:6].astype(np.int64), rows
