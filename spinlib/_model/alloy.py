@@ -5,14 +5,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._checks import Floats, Ints, choice, positive, scalar
-from .bonds import reverse, row_keys
+from .._checks import Ints, choice, positive, scalar
+from .bonds import reverse, row_keys, seen_from_other_end
 from .cells import taken
 from .crystal import LATTICES, Shells, crystal
 from .model import Model, places
-from .parameters import treatment
-
-_BY_SPECIES = ("S", "K", "moment", "K_cubic")
+from .parameters import kinds_in, site_arrays, treatment
+from .terms import BondTerm
 
 
 def alloy(
@@ -53,7 +52,7 @@ def alloy(
     for name in {"labels", "concentration"} & options.keys():
         raise ValueError(f"{name} = {options[name]!r} cannot be given: it comes from species")
     labels = present * len(np.asarray(positions))
-    for name in _BY_SPECIES:
+    for name in site_arrays():
         if isinstance(values := options.get(name), Mapping):
             for missing in [label for label in present if label not in values][:1]:
                 raise ValueError(f"{name} = {values!r} has no value for {missing!r}")
@@ -144,30 +143,27 @@ def average_crystal(model: Model) -> AverageCrystal:
     bonds = np.column_stack([place[i], place[j], model.bonds[:, 2:]])
     _, first, bond_of = np.unique(row_keys(bonds), return_index=True, return_inverse=True)
     backwards = np.argsort(row_keys(reverse(bonds[first])))
-    weight = c * model.S / (S * np.sqrt(filling))[place]
 
-    def on_bonds(values: Floats) -> Floats:
-        total = np.zeros((len(first), *values.shape[1:]))
-        np.add.at(total, bond_of, (values.T * weight[i] * weight[j]).T)
-        return total
-
-    def on_sites(values: Floats, power: int) -> Floats:
-        return np.tensordot(share * (model.S / S[place]) ** power, values, 1)
-
-    J, tensor = on_bonds(model.J), on_bonds(model.J_tensor)
-    J = (J + J[backwards]) / 2
-    kept = (J != 0) | tensor.any(axis=(1, 2))
+    constants = {"J": np.zeros(len(first))}
+    kept = np.zeros(len(first), dtype=bool)
+    for kind in kinds_in(model):
+        lengths = (model.S / S[place]) ** kind.rank
+        for name in kind.arrays:
+            values = getattr(model, name)
+            if issubclass(kind, BondTerm):
+                weight = c * lengths / np.sqrt(filling)[place]
+                total = np.zeros((len(first), *values.shape[1:]))
+                np.add.at(total, bond_of, (values.T * weight[i] * weight[j]).T)
+                constants[name] = (total + seen_from_other_end(total[backwards])) / 2
+                kept |= constants[name].reshape(len(first), -1).any(axis=1)
+            else:
+                constants[name] = np.tensordot(share * lengths, values, 1)
     average = Model(
         model.cell,
         model.positions[np.unique(place, return_index=True)[1]],
         bonds[first],
-        J,
-        tensor,
-        on_sites(model.K_tensor, 2),
-        on_sites(model.K_cubic, 4),
         S=S,
-        K=on_sites(model.K, 2),
         moment=share @ model.moment,
-        **treatment(model),
+        **constants | treatment(model),
     )
     return AverageCrystal(average, place, np.where(kept, np.cumsum(kept) - 1, -1)[bond_of])

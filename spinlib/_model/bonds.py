@@ -1,11 +1,13 @@
 """Bond lists: their canonical form, and how they connect the sites."""
 
+from math import prod
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._checks import Floats, Ints, finite
+from .lattice import triangular_basis
 
 FARTHEST_OFFSET = 1000  # cells; keeps `row_keys` within 64 bits
 _ROUNDING = 1e-12
@@ -14,6 +16,11 @@ _ROUNDING = 1e-12
 def reverse(bonds: Ints) -> Ints:
     """Return the same bonds, each seen from its other end."""
     return np.column_stack([bonds[:, 1], bonds[:, 0], -bonds[:, 2:]])
+
+
+def seen_from_other_end(constants: Floats) -> Floats:
+    """Return the constants of the reversed bonds: numbers stay, and tensors are transposed."""
+    return constants.mT if constants.ndim == 3 else constants
 
 
 def vectors_of(bonds: Ints, positions: Floats, cell: Floats) -> Floats:
@@ -110,6 +117,19 @@ class Connectivity(NamedTuple):
     loops: Ints  # (b, 3) cell offset of each bond, with every site moved next to its component
     dimension: int  # of the most extended component
 
+    @property
+    def extended(self) -> np.ndarray:
+        """Along which lattice vectors the bonds lead on, (3,)."""
+        return self.loops.any(axis=0)
+
+    def pieces_in_box(self, bonds: Ints, cells: tuple[int, ...]) -> int:
+        """Count the separate magnets in a periodic box. A spin without bonds is not one."""
+        owner, pieces = self.component[bonds[:, 0]], 0
+        for root in np.unique(owner):
+            joined = triangular_basis(np.vstack([self.loops[owner == root], np.diag(cells)]))
+            pieces += prod(np.diag(joined).tolist())
+        return pieces
+
 
 def connectivity(bonds: Ints, n_sites: int) -> Connectivity:
     """Walk a spanning tree: every other bond then closes a loop through the lattice."""
@@ -131,4 +151,5 @@ def connectivity(bonds: Ints, n_sites: int) -> Connectivity:
     loops = shift[bonds[:, 0]] + bonds[:, 2:] - shift[bonds[:, 1]]
     owner = component[bonds[:, 0]]
     ranks = [np.linalg.matrix_rank(loops[owner == root]) for root in np.unique(owner)]
+    component.flags.writeable = loops.flags.writeable = False  # a model keeps them
     return Connectivity(component, loops, int(max(ranks, default=0)))

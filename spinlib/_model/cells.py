@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 
 from .._checks import Floats, Ints
-from .bonds import connectivity, find_rows
+from .bonds import find_rows
 from .lattice import triangular_basis
 from .model import Model
-from .parameters import BOND_ARRAYS, SITE_ARRAYS, arguments, bond_vectors, treatment
+from .parameters import arguments, bond_arrays, bond_vectors, site_arrays, treatment
 
 
 def taken(
@@ -16,8 +16,8 @@ def taken(
 ) -> dict[str, Any]:
     """Return the constants of some sites and bonds, as keywords for a new `Model`."""
     given = arguments(model)
-    own = {name: given[name][sites] for name in SITE_ARRAYS if name in given}
-    own |= {name: given[name][bonds] for name in BOND_ARRAYS if name in given}
+    own = {name: given[name][sites] for name in site_arrays() if name in given}
+    own |= {name: given[name][bonds] for name in bond_arrays() if name in given}
     own["labels"] = np.array(model.labels, dtype=object)[sites].tolist()
     return own | treatment(model) | instead
 
@@ -62,7 +62,7 @@ def truncated(model: Model, cutoff: float) -> Model:
 
 def pieces(model: Model) -> list[Model]:
     """Return the independent magnets that a model holds, without the sites that have no bond."""
-    component, found = connectivity(model.bonds, len(model.S)).component, []
+    component, found = model.connectivity.component, []
     for root in np.unique(component[model.bonds[:, 0]]):
         sites = np.flatnonzero(component == root)
         own = np.flatnonzero(component[model.bonds[:, 0]] == root)

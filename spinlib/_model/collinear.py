@@ -4,12 +4,13 @@ from itertools import product
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import minimize
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
 from .._checks import Floats
-from .energy import Energy, frame_about
+from .hamiltonian import Hamiltonian, lowest_on_spheres
+from .harmonic import LatticeMatrix, hessian
+from .terms import Quadratic, SiteTerm
 
 ROUNDING = 1e-10  # relative to the largest energy of a site
 MOST_DENSE_SITES = 200  # beyond this no matrix is diagonalised
@@ -18,6 +19,8 @@ _STEPS = np.array([s for s in product((0, 1, -1), repeat=3) if any(s)], dtype=fl
 _STEPS = _STEPS[np.lexsort((_STEPS[:, 0] == 0, _STEPS[:, 2] == 0, np.abs(_STEPS).sum(axis=1)))]
 _AXES = _STEPS / np.linalg.norm(_STEPS, axis=1, keepdims=True)
 _DESCENTS = 100  # steps from each trial axis, which is enough to tell the valleys apart
+_OFF_SADDLES = np.array([0.02, 0.01, 0.03])  # a small step in no special direction
+_MESH_ENTRIES = 1e6  # wave vectors times matrix elements
 
 
 class Collinear(NamedTuple):
@@ -28,20 +31,20 @@ class Collinear(NamedTuple):
     axis: Floats
 
     @classmethod
-    def along_easy_axis(cls, energy: Energy, signs: Floats, q: Floats) -> "Collinear":
-        return cls(signs, q, _easy_axis(energy.anisotropy(signs, q), float(energy.cubic.sum())))
+    def along_easy_axis(cls, energy: Hamiltonian, signs: Floats, q: Floats) -> "Collinear":
+        return cls(signs, q, _easy_axis(energy.anisotropy(signs, q), rigid_terms(energy)))
 
     @property
     def spins(self) -> Floats:
         return np.outer(self.signs, self.axis)
 
 
-def halves(energy: Energy) -> Floats:
+def halves(energy: Hamiltonian) -> Floats:
     """Return the wave vectors at which a collinear state can repeat, 0 first."""
     return np.array(list(product(*([0.0, 0.5] if on else [0.0] for on in energy.extended))))
 
 
-def unfrustrated(energy: Energy) -> Collinear | None:
+def unfrustrated(energy: Hamiltonian) -> Collinear | None:
     """Return the state that satisfies every bond, if there is one."""
     n = len(energy.K)
     if (energy.J >= 0).all():
@@ -58,7 +61,7 @@ def unfrustrated(energy: Energy) -> Collinear | None:
     return None
 
 
-def lowest(energy: Energy) -> list[Collinear]:
+def lowest(energy: Hamiltonian) -> list[Collinear]:
     """Return the best states that Luttinger and Tisza's eigenvectors, and then flips, lead to."""
     n, couplings, states = len(energy.K), [energy.J], []
     noise = ROUNDING * energy.scale
@@ -79,69 +82,76 @@ def lowest(energy: Energy) -> list[Collinear]:
     return [states[n] for n in np.flatnonzero(totals <= totals.min() + noise)]
 
 
-def _easy_axis(anisotropy: Floats, cubic: float) -> Floats:
-    """Return the unit vector u that minimises -u.A.u and the cubic term."""
+def rigid_terms(energy: Hamiltonian) -> list[SiteTerm]:
+    """Return the higher single-ion terms of a whole cell whose spins lie along one axis."""
+    return [term.summed() for term in energy.higher if isinstance(term, SiteTerm)]
+
+
+def _easy_axis(anisotropy: Floats, higher: list[SiteTerm]) -> Floats:
+    """Return the unit vector u that minimises -u.A.u and the `higher` terms of one site."""
     anisotropy = anisotropy - np.trace(anisotropy) / 3 * np.eye(3)
-    size = np.abs(anisotropy).max() + abs(cubic)
-    if not size:
+    terms = [term for term in (Quadratic(anisotropy[None]), *higher) if term.constants.any()]
+    if not terms:
         return _AXES[0]
+    size = sum(term.size().item() for term in terms)
 
-    def cost(vector: Floats) -> float:
-        u = vector / np.linalg.norm(vector)
-        return float(-u @ anisotropy @ u - cubic * (u**4).sum() / 2) / size
+    def cost(u: Floats) -> Floats:
+        return sum(term.energy(u[:, None])[:, 0] for term in terms) / size
 
-    trials = [*_AXES, *np.linalg.eigh(anisotropy)[1].T]
-    if cubic and anisotropy.any():
+    def field(u: Floats) -> Floats:
+        return sum(term.field(u[:, None])[:, 0] for term in terms) / size
+
+    trials = np.vstack([_AXES, np.linalg.eigh(anisotropy)[1].T])
+    if higher:
         # The best trial may lie in a shallower valley than another, so all of them go downhill.
-        u = np.array(trials) + [0.02, 0.01, 0.03]
+        u = trials + _OFF_SADDLES
+        step = size / sum(term.rank * term.bound().item() for term in terms)  # never overshoots
         for _ in range(_DESCENTS):
-            u += (u @ anisotropy + cubic * u**3) / (4 * size)
+            u += step * field(u)
             u /= np.linalg.norm(u, axis=1, keepdims=True)
-        start = min(u, key=lambda each: round(cost(each) / ROUNDING))
-        trials.append(minimize(cost, start, tol=1e-10).x)
-    costs = np.array([cost(trial) for trial in trials])
-    best = trials[int(np.argmax(costs <= costs.min() + ROUNDING))]
-    return best / np.linalg.norm(best) * np.sign(best[np.abs(best) > 1e-6][-1]) + 0.0
+        start = u[np.round(cost(u) / ROUNDING).argmin()]
+        found = lowest_on_spheres(lambda u: (cost(u).item(), field(u)), [start])[0]
+        trials = np.vstack([trials, found])
+    costs = cost(trials)
+    return with_usual_sign(trials[np.argmax(costs <= costs.min() + ROUNDING)])
 
 
-def relaxed(energy: Energy, spins: Floats, q: Floats) -> Floats:
-    """Return the local minimum next to these spins (n, 3), among states that alternate with q."""
-    scale = energy.scale
-
-    def cost(flat: Floats) -> tuple[float, Floats]:
-        lengths = np.linalg.norm(flat.reshape(-1, 3), axis=1, keepdims=True)
-        units = flat.reshape(-1, 3) / lengths
-        fields = energy.fields(units, q)
-        across = fields - units * (units * fields).sum(axis=1, keepdims=True)
-        return energy.total(units, q) / scale, -(across / lengths).ravel() / scale
-
-    options = {"ftol": 1e-15, "gtol": 1e-10, "maxiter": 500}
-    best = minimize(cost, spins.ravel(), jac=True, method="L-BFGS-B", options=options).x
-    return best.reshape(-1, 3) / np.linalg.norm(best.reshape(-1, 3), axis=1, keepdims=True)
+def with_usual_sign(axis: Floats) -> Floats:
+    """Return the axis or its opposite: the one whose last component that is not 0 is positive."""
+    return axis * np.sign(axis[np.abs(axis) > 1e-6][-1]) + 0.0
 
 
-def _hessian(energy: Energy, spins: Floats, q: Floats) -> tuple[Floats, Floats]:
-    """Return the blocks, on sites and bonds, of the energy of small tilts from a state."""
-    along = (spins * energy.fields(spins, q)).sum(axis=1)
-    parity = energy.parity(q)
-    if energy.tensor is None and not (energy.K.any() or energy.cubic.any()):
-        overlap = (spins[energy.i] * spins[energy.j]).sum(axis=1)
-        return along[:, None, None], -(energy.J * parity * overlap)[:, None, None]
-    across = np.array([frame_about(spin)[:2] for spin in spins])
-    single = 2 * energy.K + 6 * energy.cubic[:, None, None] * spins[:, None] ** 2 * np.eye(3)
-    on_sites = along[:, None, None] * np.eye(2) - across @ single @ across.mT
-    return on_sites, -parity[:, None, None] * (across[energy.i] @ energy.full @ across[energy.j].mT)
+def relaxed(energy: Hamiltonian, spins: Floats, q: Floats) -> Floats:
+    return energy.relaxed([spins], q)
 
 
-def softest_wave(energy: Energy, spins: Floats, q: Floats) -> tuple[Floats, float]:
+def lowest_on_mesh(matrix: LatticeMatrix, extended: np.ndarray) -> tuple[Floats, Floats]:
+    """Return wave vectors that cover the zone, and the lowest eigenvalue of the matrix at each."""
+    n, c = matrix.on_sites.shape[:2]
+    edge = (_MESH_ENTRIES / (n * c) ** 2) ** (1 / max(extended.sum(), 1))
+    # Multiples of 6 hold the zone's corners and the centres of its faces.
+    q, matrices = matrix.on_mesh(np.where(extended, int(np.clip(edge // 6 * 6, 6, 24)), 1))
+    return q, matrices[:, 0, 0].real if n * c == 1 else np.linalg.eigvalsh(matrices)[:, 0]
+
+
+def _tilts(energy: Hamiltonian, spins: Floats, q: Floats) -> LatticeMatrix:
+    """Return the Hessian. With exchange alone, one tilt of each spin tells as much as two."""
+    if energy.tensor is not None or energy.K.any() or energy.higher:
+        return hessian(energy, spins, q)
+    along = np.vecdot(spins, energy.fields(spins, q))
+    bonds = -energy.J * np.vecdot(*energy.ends(spins, q))
+    return LatticeMatrix.on(energy, along, bonds)
+
+
+def softest_wave(energy: Hamiltonian, spins: Floats, q: Floats) -> tuple[Floats, float]:
     """Return the wave vector, counted from q, of the tilt that costs least, and what it costs."""
-    blocks = _hessian(energy, spins, q)
-    mesh, costs = energy.lowest_on_mesh(*blocks)
+    matrix = _tilts(energy, spins, q)
+    mesh, costs = lowest_on_mesh(matrix, energy.extended)
     if costs.min() < -ROUNDING * energy.scale or not energy.extended.any():
         return mesh[costs.argmin()], float(costs.min())
 
     def cost(k: Floats) -> float:
-        return float(np.linalg.eigvalsh(energy.matrix(*blocks, k))[0])
+        return float(np.linalg.eigvalsh(matrix.at(k))[0])
 
     # A long spiral can hide between k = 0 and the nearest mesh point: follow the softest direction.
     step = 1e-3 * np.eye(3)[energy.extended]

@@ -3,12 +3,11 @@
 import numpy as np
 
 from .._checks import Floats, Ints
-from .bonds import row_keys
 
 
 def triangular_basis(vectors: Ints) -> Ints:
-    """Return a basis, in echelon form, of the lattice that integer `vectors` span."""
-    rest = vectors[np.unique(row_keys(vectors), return_index=True)[1]]
+    """Return a basis, in echelon form (Hermite's), of the lattice that integer `vectors` span."""
+    rest = np.unique(vectors, axis=0).astype(object)  # Python's integers cannot overflow
     basis = []
     for column in range(3):
         # Euclid's algorithm on whole rows, until only one has an entry in this column.

@@ -1,6 +1,6 @@
 """The immutable description of a Heisenberg magnet."""
 
-from collections.abc import Iterable, Mapping, Sequence, Sized
+from collections.abc import Callable, Iterable, Mapping, Sequence, Sized
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -14,15 +14,15 @@ from .._files import FileName, file_path
 from .._remarks import Remark
 from .bonds import bond_rows, both_directions, find_rows
 from .parameters import (
-    ARRAYS,
     Parameters,
     arguments,
     fingerprint,
+    kinds_in,
     packed,
-    single_ion_tensors,
     treatment,
 )
 from .summary import summarise
+from .terms import Quadratic, SiteTerm
 
 
 class Model(Parameters):
@@ -144,8 +144,9 @@ class Model(Parameters):
             length_unit=length_unit,
             notes=_notes(notes),
         )
-        for name in ARRAYS:
-            getattr(self, name).flags.writeable = False
+        for value in vars(self).values():
+            if isinstance(value, np.ndarray):
+                value.flags.writeable = False
 
     def replace(self, **changes: Any) -> "Model":  # noqa: ANN401
         """Return a copy with some parameters changed, as in ``model.replace(K=0.1)``.
@@ -318,27 +319,27 @@ def with_quantum_K(model: Model) -> Model:
     """Return the model whose quantum spins cost as much energy to turn as its classical ones."""
     if not model.classical_K:
         return model
-    S = model.S
-    # The share of a classical term of rank 2, and of rank 4, that a coherent state feels.
-    second = 1 - 1 / (2 * S)
-    fourth = second * (1 - 1 / S) * (1 - 3 / (2 * S))
-    quadratic = np.ptp(np.linalg.eigvalsh(single_ion_tensors(model)), axis=1) > 0
-    for has_term, least, term, cure in (
-        (quadratic, 1, "single-ion anisotropy", "K=0"),
-        (model.K_cubic != 0, 2, "cubic anisotropy", 'terms="isotropic"'),
-    ):
-        if (has_term & (least > S)).any():
+
+    def gain(kind: type[SiteTerm]) -> Floats:
+        turns = kind.of(vars(model)).turns()
+        if (turns & (kind.rank > 2 * model.S)).any():
+            cure = "K=0" if kind is Quadratic else 'terms="isotropic"'
             raise ValueError(
-                f"a quantum spin S = {S[has_term].min():g} cannot have the file's {term}: "
+                f"a quantum spin S = {model.S[turns].min():g} cannot have the file's {kind.name}: "
                 f"take classical spins or a larger S=, or read the file with {cure}"
             )
-    second, fourth = np.where(quadratic, second, 1.0), np.where(model.K_cubic != 0, fourth, 1.0)
-    return model.replace(
-        K=model.K / second,
-        K_tensor=model.K_tensor / second[:, None, None],
-        K_cubic=model.K_cubic / fourth,
-        classical_K=False,
-    )
+        return 1 / np.where(turns, kind.coherent_share(model.S), 1.0)
+
+    return model.replace(**scaled_ions(model, gain), classical_K=False)
+
+
+def scaled_ions(model: Model, factors: Callable[[type[SiteTerm]], Floats]) -> dict[str, Floats]:
+    """Return the arrays of the single-ion terms, times a factor for each kind and site."""
+    scaled = {}
+    for kind in kinds_in(model):
+        if issubclass(kind, SiteTerm):
+            scaled |= {name: (getattr(model, name).T * factors(kind)).T for name in kind.arrays}
+    return scaled
 
 
 def nearest_spin(moment: ArrayLike) -> Floats:

@@ -11,11 +11,13 @@ from .._checks import Floats, Ints, box
 from . import collinear, spiral
 from .cells import cell_origins, doubling_basis, supercell
 from .collinear import MOST_DENSE_SITES, ROUNDING, Collinear
-from .energy import Energy, frame_about
+from .hamiltonian import Hamiltonian, require_terms
+from .harmonic import frame_about
 from .lattice import is_integer
 from .model import Model, require_model
 from .parameters import bond_vectors
 from .symmetry import primitive
+from .terms import SECOND_DEGREE, SiteTerm
 
 _MOST_CANTING = np.radians(10)  # a state that is bent by less still counts as collinear
 _MOST_REDUCED_SITES = 500  # a search for translations costs the cube of the sites
@@ -114,6 +116,7 @@ def ground_state(model: Model) -> GroundState:
         With the ``order``, the ``wave_vector`` and the ``axis``.
     """
     require_model(model)
+    require_terms(model, "ground_state", (*SECOND_DEGREE, SiteTerm))
     return _ground_state(model)
 
 
@@ -127,14 +130,14 @@ def _ground_state(model: Model) -> GroundState:
 
 @lru_cache(maxsize=8)
 def _pattern(model: Model) -> _Pattern:
-    energy = Energy.of(model)
+    energy = Hamiltonian.of(model)
     state = collinear.unfrustrated(energy)
     if state is not None and _nothing_competes(energy, state):
         return _Pattern(state.spins, state.q, state.axis, True)
     if len(model.S) > _MOST_REDUCED_SITES:
         return _search(energy, _best_collinear(model, energy, np.eye(3)))
     cell, site_of, _ = primitive(model)
-    to_primitive, reduced = model.cell @ np.linalg.inv(cell.cell), Energy.of(cell)
+    to_primitive, reduced = model.cell @ np.linalg.inv(cell.cell), Hamiltonian.of(cell)
     pattern = _search(reduced, _best_collinear(cell, reduced, to_primitive))
     copies = len(model.S) // len(cell.S)
     if copies > 1 and np.isfinite(pattern.energy):
@@ -149,7 +152,7 @@ def _pattern(model: Model) -> _Pattern:
     return pattern._replace(amplitudes=amplitudes, q=to_primitive @ pattern.q)
 
 
-def _best_collinear(model: Model, energy: Energy, given_cell: Floats) -> Collinear:
+def _best_collinear(model: Model, energy: Hamiltonian, given_cell: Floats) -> Collinear:
     """Return the lowest collinear state, if possible one that repeats with `given_cell`.
 
     Further ties go by the directions of the bonds that join parallel spins, which no cell changes.
@@ -164,15 +167,17 @@ def _best_collinear(model: Model, energy: Energy, given_cell: Floats) -> Colline
     return min(collinear.lowest(energy), key=rank)
 
 
-def _nothing_competes(energy: Energy, state: Collinear) -> bool:
+def _nothing_competes(energy: Hamiltonian, state: Collinear) -> bool:
     """Whether the state is the best for each anisotropy term by itself, as it is for each bond."""
-    if energy.tensor is not None or np.ptp(np.sign(energy.cubic)):
+    if energy.tensor is not None or any(
+        np.ptp(np.sign(t.constants), 0).any() for t in energy.higher
+    ):
         return False
     short = np.linalg.eigvalsh(energy.K)[:, -1] - state.axis @ energy.K @ state.axis
     return bool(short.max() <= ROUNDING * energy.scale)
 
 
-def _search(energy: Energy, state: Collinear) -> _Pattern:
+def _search(energy: Hamiltonian, state: Collinear) -> _Pattern:
     """Return the best collinear `state` if it is stable, or else what it gives way to."""
     n = len(energy.K)
     if n > MOST_DENSE_SITES:
@@ -244,11 +249,16 @@ def _named(model: Model, pattern: _Pattern) -> GroundState:
         order = "antiferromagnet"
     elif signs.min() > 0:
         order = "ferromagnet"
-    elif abs(net) <= _NO_NET_MOMENT and _sublattices_are_alike(model, signs, axis):
+    elif is_compensated(moments, signs) and _sublattices_are_alike(model, signs, axis):
         order = "antiferromagnet"
     else:
         order = "ferrimagnet"
     return _frozen(model, order, q, axis, signs, np.outer(signs, axis))
+
+
+def is_compensated(moments: Floats, signs: Floats) -> bool:
+    """Whether moments with these signs cancel. In an alloy, weight them by the concentrations."""
+    return bool(abs(signs @ moments) <= _NO_NET_MOMENT * moments.sum())
 
 
 def _sublattices_are_alike(model: Model, signs: Floats, axis: Floats) -> bool:
@@ -256,7 +266,7 @@ def _sublattices_are_alike(model: Model, signs: Floats, axis: Floats) -> bool:
 
     A search for the symmetry that exchanges them would fail on the noise in a file's constants.
     """
-    energy, spins, share = Energy.of(model), np.outer(signs, axis), model.concentration
+    energy, spins, share = Hamiltonian.of(model), np.outer(signs, axis), model.concentration
     field = (spins * energy.fields(spins, np.zeros(3))).sum(axis=1) / share
     squares = np.bincount(energy.i, energy.J**2 / share[energy.j], len(signs))
     properties = [model.moment, field, np.sqrt(squares) / share]
@@ -271,7 +281,7 @@ def _sublattices_are_alike(model: Model, signs: Floats, axis: Floats) -> bool:
 
 def is_as_low_as_ground_state(model: Model, signs: Floats) -> bool:
     """Tell whether these signs in every cell are a collinear ground state, in whichever domain."""
-    state, energy = ground_state(model), Energy.of(model)
+    state, energy = ground_state(model), Hamiltonian.of(model)
     if not state.collinear:
         return False
     given = Collinear.along_easy_axis(energy, signs, np.zeros(3))
@@ -291,7 +301,7 @@ def mean_field_bound(model: Model, quantum: bool) -> float:
     """Return kT at which the paramagnet of mean-field theory turns unstable, to any order."""
     cell = model if len(model.S) > _MOST_REDUCED_SITES else primitive(model).model
     weights = np.sqrt((1 + quantum / cell.S) / cell.concentration)
-    energy = Energy.of(cell)
+    energy = Hamiltonian.of(cell)
     if len(cell.S) > MOST_DENSE_SITES:  # Gershgorin's bound on the eigenvalue
         return energy.scale * float(weights.max()) ** 2 / 3
     return spiral.first_wave(energy, weights)[1] / 3

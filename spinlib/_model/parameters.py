@@ -8,18 +8,13 @@ from typing import Any
 import numpy as np
 
 from .._checks import Floats, Ints
-from .bonds import connectivity, vectors_of
+from .bonds import Connectivity, connectivity, vectors_of
+from .terms import KINDS, BondTerm, Exchange, Quadratic, SiteTerm, Term, term_arrays
 
 _BASIC = ("cell", "positions", "bonds", "J", "S", "K", "moment")
-#: The value at which each further term is absent. It then adds nothing to a file or a digest.
-_FURTHER = {"J_tensor": 0.0, "K_tensor": 0.0, "K_cubic": 0.0, "concentration": 1.0}
 _OTHERS = ("labels", "ligand_moment", "energy_unit", "length_unit", "notes")
 #: These choose how a model is solved, and leave its Hamiltonian and so its digest as they are.
 _TREATMENT = ("quantum", "classical_K", "temperature_rescaling")
-ARRAYS = (*_BASIC, *_FURTHER)
-#: The arrays that run over the sites, and over the bonds.
-SITE_ARRAYS = ("S", "K", "moment", "K_tensor", "K_cubic", "concentration")
-BOND_ARRAYS = ("J", "J_tensor")
 
 
 class Note(str):
@@ -60,9 +55,14 @@ class Parameters:
     notes: tuple[str, ...]
 
     @cached_property
+    def connectivity(self) -> Connectivity:
+        """How the bonds hold the sites together."""
+        return connectivity(self.bonds, len(self.S))
+
+    @property
     def dimension(self) -> int:
         """The number of directions, 0 to 3, in which the bonds lead on without end."""
-        return connectivity(self.bonds, len(self.S)).dimension
+        return self.connectivity.dimension
 
 
 def bond_vectors(model: Parameters) -> Floats:
@@ -75,14 +75,40 @@ def zeeman_factors(model: Parameters) -> Floats:
     return model.moment / (2 * model.S)
 
 
+def site_arrays() -> list[str]:
+    """Name the arrays that run over the sites."""
+    return ["S", "moment", "concentration", *term_arrays(SiteTerm)]
+
+
+def bond_arrays() -> list[str]:
+    """Name the arrays that run over the bonds."""
+    return list(term_arrays(BondTerm))
+
+
+def kinds_in(model: Parameters) -> list[type[Term]]:
+    """Return the kinds of term that a model has."""
+    return [kind for kind in KINDS if any(getattr(model, name).any() for name in kind.arrays)]
+
+
+def is_isotropic(model: Parameters) -> bool:
+    """Whether the model has no term but exchange."""
+    return set(kinds_in(model)) <= {Exchange}
+
+
 def further_terms(model: Parameters) -> list[str]:
-    """Name what the model has beyond isotropic bonds and K on a fully occupied lattice."""
-    return [name for name, absent in _FURTHER.items() if (getattr(model, name) != absent).any()]
+    """Name what the model has beyond isotropic bonds and K on a fully occupied lattice.
+
+    What it lacks adds nothing to a file or a digest, so a new kind of term leaves those valid.
+    """
+    names = [name for name in term_arrays() if name not in _BASIC and getattr(model, name).any()]
+    if (model.concentration != 1).any():
+        names.append("concentration")
+    return names
 
 
 def single_ion_tensors(model: Parameters) -> Floats:
     """Return the whole quadratic single-ion term, K and K_tensor together, (n, 3, 3)."""
-    return model.K_tensor + model.K[:, None, None] * np.diag([0.0, 0.0, 1.0])
+    return Quadratic.of(vars(model)).constants
 
 
 def treatment(model: Parameters) -> dict[str, Any]:
@@ -101,7 +127,8 @@ def fingerprint(model: Parameters, notes: Sequence[str] = ()) -> str:
     described = [*(getattr(model, name) for name in _OTHERS[:-1]), tuple(notes)]
     digest = hashlib.sha256(repr(described).encode())
     for name in (*_BASIC, *further_terms(model)):
-        digest.update(name.encode() * (name in _FURTHER))
+        if name not in _BASIC:
+            digest.update(name.encode())
         digest.update((getattr(model, name) + 0.0).astype("<f8").tobytes())  # -0.0 is 0.0
     return digest.hexdigest()
 
@@ -113,6 +140,6 @@ def first_fingerprint(model: Parameters) -> str:
 
 def packed(model: Parameters) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
     """Return a model as an archive holds it: an entry for the header, and named arrays."""
-    given = arguments(model)
-    arrays = {f"model/{name}": x for name, x in given.items() if name in ARRAYS}
-    return {"model": {name: given[name] for name in (*_OTHERS, *_TREATMENT)}}, arrays
+    header = {name: getattr(model, name) for name in (*_OTHERS, *_TREATMENT)}
+    arrays = {f"model/{name}": getattr(model, name) for name in (*_BASIC, *further_terms(model))}
+    return {"model": header}, arrays

@@ -6,11 +6,15 @@ import numpy as np
 from scipy.optimize import minimize
 
 from .._checks import Floats
-from .energy import Energy, frame_about
+from .collinear import lowest_on_mesh, rigid_terms
+from .hamiltonian import Hamiltonian
+from .harmonic import LatticeMatrix, frame_about
 
 # A spiral in a plane with an easy axis bunches into walls, and so pays this share of the
 # anisotropy that a uniform one would, at the point where it appears (Dzyaloshinskii, 1965).
 _WALL_SHARE = 8 / np.pi**2
+# The mean over these points of a circle is exact for even terms up to degree 6.
+_TURN = np.array([(np.cos(angle), np.sin(angle)) for angle in np.arange(4) * np.pi / 4])
 
 
 class Spiral(NamedTuple):
@@ -22,7 +26,7 @@ class Spiral(NamedTuple):
     energy: float
 
 
-def first_wave(energy: Energy, weights: Floats) -> tuple[Floats, float]:
+def first_wave(energy: Hamiltonian, weights: Floats) -> tuple[Floats, float]:
     """Return the q at which the exchange has its largest eigenvalue, and that eigenvalue.
 
     Row and column i are multiplied by ``weights[i]``.
@@ -31,15 +35,16 @@ def first_wave(energy: Energy, weights: Floats) -> tuple[Floats, float]:
     isotropic = energy.tensor is None and not K.any()
     bonds = energy.J[:, None, None] if isotropic else energy.full
     sites = (K[:, :1, :1] if isotropic else 2 * K) * weights[:, None, None] ** 2
-    blocks = -sites, -bonds * (weights[energy.i] * weights[energy.j])[:, None, None]
-    mesh, values = energy.lowest_on_mesh(*blocks)
+    bonds = bonds * (weights[energy.i] * weights[energy.j])[:, None, None]
+    matrix = LatticeMatrix.on(energy, -sites, -bonds)
+    mesh, values = lowest_on_mesh(matrix, energy.extended)
     start, unit = mesh[values.argmin()], abs(values.min()) or 1.0
     axes = np.eye(3)[energy.extended]
     if not len(axes):
         return start, float(-values.min())
 
     def cost(shift: Floats) -> float:
-        return float(np.linalg.eigvalsh(energy.matrix(*blocks, start + shift @ axes))[0] / unit)
+        return float(np.linalg.eigvalsh(matrix.at(start + shift @ axes))[0] / unit)
 
     simplex = 0.02 * np.eye(len(axes) + 1, len(axes), -1)
     options = {"initial_simplex": simplex, "xatol": 1e-5, "fatol": 1e-10}
@@ -47,7 +52,7 @@ def first_wave(energy: Energy, weights: Floats) -> tuple[Floats, float]:
     return start + best.x @ axes, float(-best.fun * unit)
 
 
-def lowest(energy: Energy, starts: list[tuple[Floats, Floats]]) -> Spiral:
+def lowest(energy: Hamiltonian, starts: list[tuple[Floats, Floats]]) -> Spiral:
     """Return the best flat spiral found from each pair of wave vector and phases."""
     anisotropy, dmi = energy.K.sum(axis=0), energy.dmi
     normals = list(np.linalg.eigh(anisotropy)[1].T)
@@ -62,18 +67,18 @@ def lowest(energy: Energy, starts: list[tuple[Floats, Floats]]) -> Spiral:
     return min(spirals, key=lambda spiral: round(spiral.energy / energy.scale, 10))
 
 
-def phases_at(energy: Energy, q: Floats) -> Floats:
+def phases_at(energy: Hamiltonian, q: Floats) -> Floats:
     """Return the phases of the strongest wave of the isotropic exchange, a little disturbed."""
     n = len(energy.K)
-    matrix = energy.matrix(np.zeros((n, 1, 1)), energy.J[:, None, None], q)
+    matrix = LatticeMatrix.on(energy, np.zeros(n), energy.J).at(q)
     return np.angle(np.linalg.eigh(matrix)[1][:, -1]) + 0.1 * np.sin(1.0 + np.arange(n) ** 2)
 
 
-def _descend(energy: Energy, phases: Floats, q: Floats, normal: Floats) -> Spiral:
+def _descend(energy: Hamiltonian, phases: Floats, q: Floats, normal: Floats) -> Spiral:
     n, scale, dmi, K = len(phases), energy.scale, energy.dmi, energy.K.sum(axis=0)
     even = None if energy.tensor is None else (energy.tensor + energy.tensor.mT).reshape(-1, 9) / 2
     offsets = energy.offsets * energy.extended
-    cubic = energy.cubic.sum()
+    higher = rigid_terms(energy)
 
     def cost(unknowns: Floats) -> tuple[float, Floats]:
         phases, turn, vector = np.split(unknowns, [n, n + 3])
@@ -85,10 +90,14 @@ def _descend(energy: Energy, phases: Floats, q: Floats, normal: Floats) -> Spira
         net = K if even is None else K + (cos @ even).reshape(3, 3) / 2
         D = dmi @ axis
         total = -(J @ cos + D @ sin + np.trace(K) - axis @ K @ axis) / 2
-        total += cubic * (5 - 3 * (axis**4).sum()) / 16
         slope = (J * sin - D * cos) / 2
         by_phase = np.bincount(energy.j, slope, n) - np.bincount(energy.i, slope, n)
-        by_axis = net @ axis - sin @ dmi / 2 - 0.75 * cubic * axis**3
+        by_axis = net @ axis - sin @ dmi / 2
+        for term in higher:
+            circle = _TURN @ frame_about(axis)[:2]
+            total += term.energy(circle[:, None]).mean()
+            torque = np.cross(circle, term.field(circle[:, None])[:, 0]).mean(axis=0)
+            by_axis -= np.cross(torque, axis)
         by_axis = (by_axis - axis * (axis @ by_axis)) / np.linalg.norm(vector)
         return total / scale, np.concatenate([by_phase, slope @ offsets, by_axis]) / scale
 

@@ -1,10 +1,9 @@
 """Linear spin waves about a collinear state."""
 
 import numpy as np
-from scipy.sparse import csr_array
 
 from .._checks import Floats
-from .bonds import row_keys
+from .harmonic import LatticeMatrix, Twist
 from .model import Model
 from .parameters import bond_vectors
 
@@ -24,19 +23,9 @@ def exchange_matrix(model: Model, k: Floats, sigma: Floats, J: Floats) -> np.nda
 
 def fourier_sum(model: Model, k: Floats, hopping: np.ndarray) -> np.ndarray:
     """Return the sums of a value on each bond times exp(i k.R), shape (len(k), n, n)."""
-    n = len(model.S)
-    i, j = model.bonds[:, 0], model.bonds[:, 1]
-    if not k.any():
-        uniform = np.bincount(i * n + j, hopping.real, n * n).astype(complex)
-        if np.iscomplexobj(hopping):
-            uniform += 1j * np.bincount(i * n + j, hopping.imag, n * n)
-        return np.tile(uniform.reshape(n, n), (len(k), 1, 1))
-    keys = row_keys(model.bonds[:, 2:])
-    _, first, offset_of = np.unique(keys, return_index=True, return_inverse=True)
-    offsets = model.bonds[first, 2:]
-    blocks = csr_array((hopping, (i * n + j, offset_of)), shape=(n * n, len(offsets)))
-    phases = np.exp(1j * offsets @ model.cell @ k.T)
-    return (blocks @ phases).T.reshape(len(k), n, n)
+    matrix = LatticeMatrix.on(model, np.zeros(len(model.S)), hopping)
+    q = k @ model.cell.T / (2 * np.pi)
+    return matrix.at(q[0])[None] if len(q) == 1 else matrix.at(q)
 
 
 def curvature(model: Model, sigma: Floats, J: Floats, local: Floats, inertia: Floats) -> Floats:
@@ -72,22 +61,7 @@ def curvature(model: Model, sigma: Floats, J: Floats, local: Floats, inertia: Fl
 
 
 def twist_stiffness(model: Model, sigma: Floats, J: Floats) -> Floats:
-    """Return the tensor A for which a slow twist with wave vector k costs a cell k.A.k.
-
-    The spins are parallel, of lengths `sigma`, and each site relaxes its angle within the cell.
-    Unlike `curvature` it follows the rigid rotation, also where other waves are as soft.
-    """
-    n, r = len(sigma), bond_vectors(model)
-    i, j = model.bonds[:, 0], model.bonds[:, 1]
-    springs = J * sigma[i] * sigma[j]
-    laplacian = np.diag(np.bincount(i, springs, n))
-    np.subtract.at(laplacian, (i, j), springs)
-    torques = np.zeros((n, 3))
-    np.add.at(torques, i, springs[:, None] * r)
-    energies, modes = np.linalg.eigh(laplacian)
-    stiff = np.abs(energies) > _ROUNDING * np.abs(springs).max(initial=0)
-    coupling = modes[:, stiff].T @ torques
-    return (springs * r.T) @ r / 4 - (coupling.T / energies[stiff]) @ coupling / 2
+    return Twist.of(model, J * sigma[model.bonds[:, 0]] * sigma[model.bonds[:, 1]]).stiffness
 
 
 def describe(k: Floats) -> str:

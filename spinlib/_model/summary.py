@@ -3,7 +3,7 @@
 import numpy as np
 
 from .._printing import aligned, span
-from .parameters import Parameters, bond_vectors
+from .parameters import Parameters, bond_vectors, kinds_in
 from .shells import shell_numbers
 
 _MOST_SHELLS, _MOST_SITES = 6, 64
@@ -16,7 +16,7 @@ def summarise(model: Parameters) -> str:
     lines = [
         f"Heisenberg model in {model.dimension}D, {n} site{'s' * (n > 1)} per cell",
         "H = -1/2 sum_ij J_ij S_i.S_j - sum_i K_i (S_i^z)^2 - sum_i (moment_i/2S_i) h.S_i",
-        *_further_lines(model),
+        *(f"    {line}" for kind in kinds_in(model) for line in kind.summary(vars(model))),
         f"the spins are {'quantum' if model.quantum else 'classical'}",
         f"energies in {model.energy_unit or 'the unit of J'}, "
         f"lengths in {lengths.get(model.length_unit, model.length_unit)}",
@@ -30,21 +30,6 @@ def summarise(model: Parameters) -> str:
         alpha, kT0 = model.temperature_rescaling
         lines.append(f"temperatures are rescaled below kT = {kT0:.4g}, with the power {alpha:.4g}")
     return "\n".join(lines + [f"note: {note}" for note in model.notes])
-
-
-def _further_lines(model: Parameters) -> list[str]:
-    """Continue the Hamiltonian with the terms that not every model has."""
-    lines = []
-    if model.J_tensor.any():
-        even = np.abs(model.J_tensor + model.J_tensor.mT).max() / 2
-        odd = np.abs(model.J_tensor - model.J_tensor.mT).max() / 2
-        lines.append(f"1/2 sum_ij S_i.J_tensor_ij.S_j: symmetric up to {even:.3g}, DMI {odd:.3g}")
-    if model.K_tensor.any():
-        lines.append(f"sum_i S_i.K_tensor_i.S_i: up to {np.abs(model.K_tensor).max():.3g}")
-    lines = [f"    - {line}" for line in lines]
-    if model.K_cubic.any():
-        lines.append(f"    + sum_i K_cubic_i (Sx^2 Sy^2 + cyclic): {span(model.K_cubic)}")
-    return lines
 
 
 def _site_table(model: Parameters) -> str:

@@ -16,7 +16,7 @@ from .bonds import row_keys
 from .cells import taken
 from .lattice import shortest_basis, small_steps, triangular_basis
 from .model import Model
-from .parameters import SITE_ARRAYS
+from .parameters import bond_arrays, further_terms, site_arrays
 
 _SAME_CONSTANT = 1e-12  # relative: rounding only
 _SAME_PLACE = 2e-3  # relative to the spacing of the sites
@@ -112,7 +112,7 @@ def _alike(model: Model, colours: Colours) -> np.ndarray:
     """Return which pairs of sites (n, n) have the same constants."""
     n = len(model.S)
     alike = np.ones((n, n), dtype=bool) if colours is None else np.equal.outer(colours, colours)
-    for name in SITE_ARRAYS:
+    for name in site_arrays():
         values = getattr(model, name).reshape(n, -1)
         if np.ptp(values, axis=0).any():
             apart = np.abs(values[:, None] - values).max(axis=2)
@@ -147,7 +147,8 @@ def _same_bonds(model: Model, order: Ints) -> bool:
     """Whether the bonds in this order have the constants that they have in the model's."""
     if (np.abs(model.J[order] - model.J) > _SAME_CONSTANT * np.abs(model.J)).any():
         return False
-    largest = np.abs(model.J_tensor).max() if model.J_tensor.any() else 0
-    return not largest or np.abs(model.J_tensor[order] - model.J_tensor).max() <= (
-        _SAME_CONSTANT * largest
-    )
+    for name in set(bond_arrays()) & set(further_terms(model)):
+        values = getattr(model, name)
+        if np.abs(values[order] - values).max() > _SAME_CONSTANT * np.abs(values).max():
+            return False
+    return True

@@ -6,7 +6,7 @@ from .._checks import Floats, Ints
 from .._model.bonds import vectors_of
 from .._model.cells import taken
 from .._model.model import Model
-from .._model.parameters import BOND_ARRAYS, SITE_ARRAYS
+from .._model.parameters import bond_arrays, site_arrays
 from .._model.shells import shell_numbers
 from .draft import Draft
 from .exchange import groups
@@ -62,14 +62,14 @@ def _one_part(model: Model, axis: int, copies: int) -> Model | None:
     place = groups(np.round(positions * 1024 + 0.1).astype(np.int64) % 1024)[0]
     species = np.round(model.concentration * 1e6).astype(np.int64)
     site_of, sites = groups(np.column_stack([place, species]))
-    if not _are_copies(model, SITE_ARRAYS, site_of, sites, copies):
+    if not _are_copies(model, site_arrays(), site_of, sites, copies):
         return None
     home = np.round(positions - positions[sites][site_of]).astype(np.int64)
     i, j = model.bonds[:, :2].T
     offsets = model.bonds[:, 2:] * repeats + home[j] - home[i]
     bonds = np.column_stack([site_of[i], site_of[j], offsets])
     bond_of, firsts = groups(bonds)
-    if not _are_copies(model, BOND_ARRAYS, bond_of, firsts, copies):
+    if not _are_copies(model, bond_arrays(), bond_of, firsts, copies):
         return None
     return model.replace(
         cell=model.cell / repeats[:, None],
@@ -81,7 +81,7 @@ def _one_part(model: Model, axis: int, copies: int) -> Model | None:
 
 
 def _are_copies(
-    model: Model, names: tuple[str, ...], number: Ints, firsts: Ints, copies: int
+    model: Model, names: list[str], number: Ints, firsts: Ints, copies: int
 ) -> bool:
     """Whether each group has so many members, all with the same constants."""
     arrays = (getattr(model, name) for name in names)

@@ -6,6 +6,7 @@ import numpy as np
 
 from ..._checks import Floats
 from ..._model.energy import Energy
+from ..._model.harmonic import LatticeMatrix
 from ..engine.system import System
 
 _MOST_SITES = 200  # for a search of other domains, which diagonalises a matrix over the sites
@@ -39,7 +40,7 @@ def _other_domains(system: System) -> list[Floats]:
     terms = Energy.of(system.model)
 
     def exchange(q: Floats) -> Floats:
-        return terms.matrix(np.zeros((n, 1, 1)), terms.J[:, None, None], q).real / terms.scale
+        return LatticeMatrix.on(terms, np.zeros(n), terms.J).at(q).real / terms.scale
 
     fields = state.signs * (exchange(state.wave_vector) @ state.signs)
     if np.ptp(fields) > _ROUNDING:  # unlike sites, which no symmetry exchanges

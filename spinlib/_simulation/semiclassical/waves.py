@@ -54,18 +54,9 @@ class Cell(NamedTuple):
 
 def lowest_cell(terms: Energy, zeeman: Floats, state: GroundState) -> Cell:
     """Let the collinear `state` cant or flop, as the terms and the field make it."""
-    doubled, signs, n = state.wave_vector != 0, state.signs, len(zeeman)
+    doubled, signs = state.wave_vector != 0, state.signs
     if doubled.any():  # a second copy of each site points the other way
-        across = n * (terms.parity(state.wave_vector) < 0)
-        terms = terms._replace(
-            i=np.append(terms.i, terms.i + n),
-            j=np.append(terms.j + across, terms.j + n - across),
-            **{
-                name: np.concatenate([x, x])
-                for name in ("offsets", "J", "tensor", "K", "cubic")
-                if (x := getattr(terms, name)) is not None
-            },
-        )
+        terms = terms.doubled(state.wave_vector)
         zeeman, signs = np.vstack([zeeman, zeeman]), np.append(signs, -signs)
     scale, uniform = terms.scale + np.abs(zeeman).max(), np.zeros(3)
 

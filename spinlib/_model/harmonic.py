@@ -1,0 +1,192 @@
+"""Small tilts about a state: local frames, the Hessian, its Fourier sums and its normal modes."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.sparse import coo_array, csr_array, diags_array
+from scipy.sparse.linalg import minres
+
+from .._checks import Floats, Ints
+from .._errors import Unstable
+from .bonds import row_keys
+from .hamiltonian import ZONE_CENTRE, Hamiltonian
+from .model import Model
+from .parameters import bond_vectors
+from .terms import BondTerm, SiteTerm
+
+_UNSTABLE = 1e-6  # of the largest curvature: how far below 0 an imperfect minimum may take one
+_ROUNDING = 1e-12  # of the sum of the terms that may cancel in a force
+
+
+def frame_about(axis: Floats) -> Floats:
+    """Return the rows x, y and z of a right-handed frame whose z is `axis`; for z, the identity.
+
+    Axes (..., 3) give frames (..., 3, 3).
+    """
+    helper = np.eye(3)[np.abs(axis).argmin(axis=-1)]
+    x = helper - axis * np.vecdot(axis, helper)[..., None]
+    x /= np.linalg.norm(x, axis=-1, keepdims=True)
+    return np.stack([x, np.cross(axis, x), axis], axis=-2)
+
+
+class LatticeMatrix(NamedTuple):
+    """A matrix over the sites of a crystal, given by blocks (c, c) on a cell's sites and bonds."""
+
+    i: Ints
+    j: Ints
+    offsets: Ints
+    on_sites: np.ndarray  # (n, c, c)
+    on_bonds: np.ndarray  # (b, c, c)
+
+    @classmethod
+    def on(
+        cls, lattice: Model | Hamiltonian, on_sites: np.ndarray, on_bonds: np.ndarray
+    ) -> "LatticeMatrix":
+        """Return that on these bonds. Blocks of one number may be given as (n,) and (b,)."""
+        if on_sites.ndim == 1:
+            on_sites, on_bonds = on_sites[:, None, None], on_bonds[:, None, None]
+        if isinstance(lattice, Hamiltonian):
+            return cls(lattice.i, lattice.j, lattice.offsets, on_sites, on_bonds)
+        bonds = lattice.bonds
+        return cls(bonds[:, 0], bonds[:, 1], bonds[:, 2:], on_sites, on_bonds)
+
+    def at(self, q: Floats) -> np.ndarray:
+        """Return the sums of the blocks times exp(2 pi i q.R), (..., n c, n c) for q (..., 3).
+
+        q is in fractions of the reciprocal vectors, and R is the offset of a bond's cells.
+        """
+        n, c = self.on_sites.shape[:2]
+        rows = self.i[:, None] * c + np.arange(c)
+        columns = self.j[:, None] * c + np.arange(c)
+        elements = (rows[:, :, None] * n * c + columns[:, None]).ravel()
+        if q.ndim == 1:
+            terms = self.on_bonds * np.exp(2j * np.pi * (self.offsets @ q))[:, None, None]
+            sums = np.zeros((n * c) ** 2, dtype=complex)
+            np.add.at(sums, elements, terms.ravel())
+        else:  # bonds with one offset share their phases
+            _, first, same = np.unique(row_keys(self.offsets), True, True)
+            where = elements, np.repeat(same, c * c)
+            blocks = csr_array((self.on_bonds.ravel(), where), shape=((n * c) ** 2, len(first)))
+            sums = (blocks @ np.exp(2j * np.pi * (self.offsets[first] @ q.reshape(-1, 3).T))).T
+        diagonal = np.einsum("ij,iab->iajb", np.eye(n), self.on_sites).reshape(n * c, n * c)
+        return sums.reshape(*q.shape[:-1], n * c, n * c) + diagonal
+
+    def on_mesh(self, mesh: Ints) -> tuple[Floats, np.ndarray]:
+        """Return half of the q of a uniform mesh (3,), and `at` them, by FFT of real blocks."""
+        n, c = self.on_sites.shape[:2]
+        blocks = np.zeros((*mesh, n, n, c, c))
+        np.add.at(blocks, (*(-self.offsets % mesh).T, self.i, self.j), self.on_bonds)
+        blocks[0, 0, 0, np.arange(n), np.arange(n)] += self.on_sites
+        matrices = np.fft.rfftn(blocks.swapaxes(4, 5).reshape(*mesh, n * c, -1), axes=(0, 1, 2))
+        q = np.indices(matrices.shape[:3]).reshape(3, -1).T / mesh
+        return q - np.round(q), matrices.reshape(-1, n * c, n * c)
+
+
+def site_hessian(term: SiteTerm, spins: Floats) -> Floats:
+    """Return a term's curvature (n, 2, 2) on the sphere, along x and y of each spin's frame."""
+    across = frame_about(spins)[:, :2]
+    along = np.vecdot(spins, term.field(spins))  # a tilt shortens the spin along itself
+    return along[:, None, None] * np.eye(2) + across @ term.hessian(spins) @ across.mT
+
+
+def bond_hessian(
+    term: BondTerm, hamiltonian: Hamiltonian, spins: Floats, q: Floats = ZONE_CENTRE
+) -> tuple[Floats, Floats]:
+    """Return each bond's curvature (b, 2, 2) for tilts of its site i, and for those of i and j."""
+    a, b = hamiltonian.ends(spins, q)
+    across = frame_about(spins)[:, :2]
+    at_i = across[hamiltonian.i]
+    at_j = across[hamiltonian.j] * hamiltonian.parity(q)[:, None, None]
+    own, mixed = term.hessian(a, b)
+    along = np.vecdot(a, term.field(a, b))
+    return along[:, None, None] * np.eye(2) + at_i @ own @ at_i.mT, at_i @ mixed @ at_j.mT
+
+
+def hessian(hamiltonian: Hamiltonian, spins: Floats, q: Floats = ZONE_CENTRE) -> LatticeMatrix:
+    """Return the matrix H for which small tilts y from a state cost y.H.y/2.
+
+    y holds x and y in the `frame_about` each spin. Where q reverses a spin it reverses these too.
+    """
+    on_sites = np.sum([site_hessian(term, spins) for term in hamiltonian.site_terms], axis=0)
+    on_bonds = np.zeros((len(hamiltonian.i), 2, 2))
+    for term in hamiltonian.bond_terms:
+        own, mixed = bond_hessian(term, hamiltonian, spins, q)
+        np.add.at(on_sites, hamiltonian.i, own)
+        on_bonds += mixed
+    return LatticeMatrix.on(hamiltonian, on_sites, on_bonds)
+
+
+def normal_modes(hessians: np.ndarray) -> tuple[Floats, np.ndarray]:
+    """Return the frequencies (k, n) and shapes (k, 2n, n) for the energies y.H.y/2.
+
+    y holds a canonical pair for each site: its tilts, times the root of its spin. This is Colpa's
+    method, Physica A 93, 327 (1978), with a square root for Cholesky's factor to allow H a zero.
+    """
+    curvatures, axes = np.linalg.eigh(hessians)
+    if curvatures.min() < -_UNSTABLE * np.abs(curvatures).max():
+        raise Unstable("the state is unstable: a small tilt lowers its energy")
+    root = axes * np.sqrt(curvatures.clip(0))[:, None] @ axes.conj().mT
+    turned = np.empty_like(root)
+    turned[:, 0::2] = -1j * root[:, 1::2]
+    turned[:, 1::2] = 1j * root[:, 0::2]
+    frequencies, vectors = np.linalg.eigh(root @ turned)
+    n = frequencies.shape[1] // 2
+    frequencies = frequencies[:, n:].clip(np.finfo(float).eps)
+    return frequencies, turned @ vectors[..., n:] / np.sqrt(frequencies)[:, None]
+
+
+class Twist(NamedTuple):
+    """A slow twist of a collinear magnet: a network of springs, one for each bond.
+
+    Each site relaxes its angle within the cell. That is the same as a twist whose angle is linear
+    in shifted positions. The matrices are sparse, so a cell may be a whole box of an alloy.
+    """
+
+    ends: Ints  # (2, bonds)
+    springs: Floats  # (bonds,) positive where a bond favours the order
+    shifts: Floats  # (sites, 3)
+    vectors: Floats  # (bonds, 3) between the shifted sites
+
+    @classmethod
+    def of(cls, model: Model, springs: Floats) -> "Twist":
+        """Return the twist that leaves no torque on any spin. A spring is J S_i S_j at T = 0."""
+        i, j = ends = model.bonds[:, :2].T
+        vectors = bond_vectors(model)
+        rigid = cls(ends, springs, np.zeros((len(model.S), 3)), vectors)
+        shifts = rigid.response(rigid.on_sites(springs[:, None] * vectors))
+        return cls(ends, springs, shifts, vectors + shifts[j] - shifts[i])
+
+    @property
+    def stiffness(self) -> Floats:
+        """The tensor A for which a twist with wave vector k costs a cell k.A.k."""
+        return (self.springs * self.vectors.T) @ self.vectors / 4
+
+    def matrix(self, k: Floats) -> coo_array:
+        """Return the energy of the sites' tilts in a wave, as a sparse matrix."""
+        n, phases = len(self.shifts), np.exp(1j * self.vectors @ k)
+        hopping = coo_array((self.springs * phases, tuple(self.ends)), (n, n))
+        return diags_array(np.bincount(self.ends[0], self.springs, n).astype(float)) - hopping
+
+    def on_sites(self, on_bonds: Floats) -> Floats:
+        """Add up for each site the forces (bonds, columns) of its bonds."""
+        forces = np.zeros((len(self.shifts), on_bonds.shape[1]))
+        np.add.at(forces, self.ends[0], on_bonds)
+        forces[np.abs(forces) < _ROUNDING * np.abs(on_bonds).sum() / len(forces)] = 0
+        return forces
+
+    def response(self, forces: Floats) -> Floats:
+        """Return how far the sites tilt under `forces` (sites, columns) that add up to 0."""
+        tilts = np.zeros(forces.shape)
+        if forces.any():
+            scale = np.abs(self.springs).max()  # the solver's tolerances expect numbers near 1
+            matrix = self.matrix(np.zeros(3)).real.tocsr() / scale
+            for column in np.flatnonzero(forces.any(axis=0)):
+                size = np.abs(forces[:, column]).max()
+                solved = minres(matrix, forces[:, column] / size, rtol=1e-11)[0]
+                tilts[:, column] = solved * size / scale
+        return tilts
+
+    def lattice_cost(self, k: Floats) -> Floats:
+        """Return the energy of waves (..., 3) over that in a continuum."""
+        phases = k @ self.vectors.T
+        return (1 - np.cos(phases)) @ self.springs / (phases**2 @ self.springs / 2)
