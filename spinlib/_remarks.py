@@ -33,6 +33,11 @@ class Remark(str):
         return remark
 
 
+def as_remark(note: str) -> Remark:
+    """Return a note as a remark. Those that a user wrote, or that a file stored, are plain text."""
+    return note if isinstance(note, Remark) else Remark(note)
+
+
 def warn_of(remarks: Iterable[Remark]) -> None:
     """Warn once of each remark that is more than a note."""
     for remark in dict.fromkeys(remarks):

@@ -5,6 +5,9 @@ Divide to convert back: ``curie_temperature(model) / kelvin``. Values are from C
 
 __all__ = ["joule", "kelvin", "mRy", "tesla"]
 
+# These are not taken from SciPy, whose values move with each revision of CODATA: a file must give
+# the same model to the last digit, or its checkpoints would not resume.
+
 #: One joule.
 joule: float = 1e3 / 1.602176634e-19
 #: The thermal energy k_B T at one kelvin.

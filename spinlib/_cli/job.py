@@ -1,9 +1,9 @@
 """What the command does with one file."""
 
 import argparse
-import json
-import re
-from collections.abc import Callable, Iterator
+import warnings
+from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -13,19 +13,18 @@ from .._micromagnetics.bond_range import range_verdict
 from .._micromagnetics.curie import why_no_order
 from .._micromagnetics.entry import SIMULATIONS
 from .._micromagnetics.likely_error import likely_error
-from .._micromagnetics.request import DEFAULT_SEED
 from .._micromagnetics.scales import magnetic_volume
 from .._model import Model, ground_state
 from .._printing import caption
-from .._readers import read_with_sources
+from .._readers import Undecided, read_with_sources
 from .._theory import METHODS, Choices
 from .._warnings import warn
 from ..units import kelvin
 from . import outputs, simulation, theory
-from .options import METHOD_OPTIONS, READ_OPTIONS, asks_for_theory, given
-from .report import Answer, Report, kelvins
+from .options import METHOD_OPTIONS, READ_OPTIONS, asks_for_theory, given, seed
+from .report import Answer, Report, in_kelvin
 
-_LEAVE_OUT = re.compile(r'leave_out=(\["[\w-]+"(?:, "[\w-]+")*\])')
+_MOST_SIGNS = 64  # sites, whose directions fit on a line or two
 
 
 class Job:
@@ -54,8 +53,8 @@ class Job:
         report, chosen = self.report, given(self.args, *READ_OPTIONS)
         try:
             self.model, self.sources = read_with_sources(self.file, **chosen)
-        except ValueError as refusal:
-            self._read_as_advised(chosen, refusal)
+        except Undecided as refusal:
+            self._read_without_terms(chosen, refusal)
             return
         notes = report.keep_notes(self.model.notes)
         report.say(self.model.replace(notes=notes))
@@ -64,14 +63,12 @@ class Job:
         report.data["dimension"] = self.model.dimension
         report.data["axis"] = state.axis if state.collinear else None
         report.say(f"\nGround state: {state}")
-        if state.signs.min() < 0 and len(state.signs) <= 64:
+        if state.signs.min() < 0 and len(state.signs) <= _MOST_SIGNS:
             report.say("sites point " + " ".join("+" if sign > 0 else "-" for sign in state.signs))
 
-    def _read_as_advised(self, chosen: dict[str, Any], refusal: ValueError) -> None:
+    def _read_without_terms(self, chosen: dict[str, Any], refusal: Undecided) -> None:
         """Go without the terms that were refused, only to learn what else the user must give."""
-        if not (advice := _LEAVE_OUT.search(str(refusal))):
-            raise refusal
-        names = chosen.get("leave_out", []) + json.loads(advice[1])
+        names = chosen.get("leave_out", []) + refusal.leave_out
         try:
             self.model, self.sources = read_with_sources(self.file, **chosen | {"leave_out": names})
         except ValueError:
@@ -109,7 +106,7 @@ class Job:
                     return [f"there is no Ms, A or K: {reason}"]
             except ValueError as error:
                 return [str(error)]
-        needs = list(_causes(magnetic_volume, model, self._thickness()))
+        needs = _causes(magnetic_volume, model, self._thickness())
         for check in outputs.export_checks(model, self.outputs, self.args.direction):
             needs += _causes(check)
         return needs
@@ -121,11 +118,11 @@ class Job:
         return self.args.thickness
 
     def _method(self) -> dict[str, Any]:
-        """Return the keywords that choose a method. Every simulation is seeded, and so repeats."""
+        """Return the keywords that choose a method."""
         chosen = given(self.args, *METHOD_OPTIONS)
         if asks_for_theory(self.args):
             return {"accuracy": theory.ACCURACY} | chosen
-        return chosen | {"seed": DEFAULT_SEED} | given(self.args, "seed")
+        return chosen | {"seed": seed(self.args)}
 
     def _run(self) -> None:
         args, model, report = self.args, self.model, self.report
@@ -147,7 +144,8 @@ class Job:
         if args.describe and "description" in report.data:
             report.say(f"\n{report.data['description']}")
         if table is not None:
-            outputs.write(model, table, args, self.outputs)
+            beside = self._theory_beside(table) if "plot" in self.outputs else None
+            outputs.write(table, beside, args, self.outputs)
         for path in self.outputs.values():
             report.say(f"wrote {path}")
 
@@ -184,7 +182,7 @@ class Job:
         self._answer(Answer(table.Tc, error, table.method, table.description))
         if table.compensation is not None:
             report.data.setdefault("compensation", {})[table.method] = table.compensation
-            where = kelvins(table.compensation, getattr(table, "compensation_error", None))
+            where = in_kelvin(table.compensation, getattr(table, "compensation_error", None))
             report.say(f"The moments cancel at {where}: a compensation point.")
         report.table = table
         shown = replace(table, notes=tuple(report.keep_notes(table.notes)))
@@ -192,6 +190,16 @@ class Job:
         if lines:
             report.say("\n".join(lines))
         return table
+
+    def _theory_beside(self, table: Micromagnetics) -> Micromagnetics | None:
+        """Return the table of the theory that goes with a simulation, if it has one."""
+        if table.method in METHODS:
+            return None
+        method = "cgf" if table.method == "mc" else "qgf"
+        chosen = given(self.args, "T", "Tc")
+        with suppress(ValueError), warnings.catch_warnings(action="ignore"):
+            return micromagnetics(self.model, method=method, thickness=self._thickness(), **chosen)
+        return None
 
     def _answer(self, answer: Answer) -> None:
         self.report.answer, how = answer, f"by {answer.method}"
@@ -204,12 +212,13 @@ class Job:
             self.report.data["Tc_error"][answer.method] = answer.error
         if self.args.Tc is not None:
             how = f"as given, with a table {how}"
-        self.report.say(f"\nTc = {kelvins(answer.Tc or 0.0, answer.error)} {how}")
+        self.report.say(f"\nTc = {in_kelvin(answer.Tc or 0.0, answer.error)} {how}")
 
 
-def _causes(check: Callable[..., object], *arguments: object) -> Iterator[str]:
-    """Yield why a check refuses, if it does."""
+def _causes(check: Callable[..., object], *arguments: object) -> list[str]:
+    """Return why a check refuses, if it does."""
     try:
         check(*arguments)
     except ValueError as error:
-        yield str(error)
+        return [str(error)]
+    return []

@@ -1,7 +1,6 @@
 """The command's options."""
 
 import argparse
-import os
 import re
 import sys
 from collections.abc import Sequence
@@ -9,10 +8,11 @@ from typing import Any, NoReturn
 
 from .. import __version__, _checks
 from .._micromagnetics.gradients import unit_direction
+from .._micromagnetics.request import DEFAULT_SEED
 from .._micromagnetics.scales import kelvins
 from .._theory import DECOUPLINGS, METHODS
 
-_LISTS = ("S", "K", "T", "sizes")
+_FILES_FIRST = "files go before an option that takes a list"
 READ_OPTIONS = ("S", "K", "length_scale", "mat", "pairs", "terms", "cutoff", "leave_out")
 METHOD_OPTIONS = ("method", "decoupling", "accuracy", "effort")
 EXPORTS = ("mumax3", "oommf", "mammos")
@@ -40,6 +40,7 @@ def _parser() -> _Parser:
         epilog="example: spinlib inpsd.dat --K 0.01 --table iron.csv --plot iron.png",
         allow_abbrev=False,
     )
+    numbers: dict[str, Any] = {"nargs": "+", "type": _number}
     add = parser.add_argument
     add(
         "files", nargs="*", metavar="FILE", help="TB2J exchange.out, UppASD inpsd.dat, VAMPIRE .ucf"
@@ -51,8 +52,8 @@ def _parser() -> _Parser:
     add("--summary", metavar="FILE", help="write one CSV row for each file; Ms, A and K at --T")
 
     add = parser.add_argument_group("the model").add_argument
-    add("--S", nargs="+", help="make the spins quantum ones: one value or one per site")
-    add("--K", nargs="+", help="anisotropy in meV per atom: the energy -K e_z^2 of a unit vector")
+    add("--S", **numbers, help="make the spins quantum ones: one value or one per site")
+    add("--K", **numbers, help="anisotropy in meV per atom: the energy -K e_z^2 of a unit vector")
     add("--length-scale", type=float, metavar="A", help="the cell's unit of length, in angstrom")
     add("--mat", metavar="FILE", help="VAMPIRE's material file (found beside the .ucf)")
     add("--pairs", choices=("once", "twice"), help="how J is summed (as the file's program does)")
@@ -73,17 +74,23 @@ def _parser() -> _Parser:
     ).add_argument
     add("--table", metavar="FILE", help="write them as CSV in SI units; - is standard output")
     add("--plot", metavar="FILE", help="draw them: " + ", ".join(PLOT_FORMATS))
-    add("--T", nargs="+", help="temperatures in kelvin (round steps from 0 to beyond Tc)")
+    add("--T", **numbers, help="temperatures in kelvin (round steps from 0 to beyond Tc)")
     add("--thickness", type=float, metavar="A", help="of a two-dimensional magnet, in angstrom")
     add("--Tc", type=float, metavar="K", help="rescale the exchange to this measured Tc, in kelvin")
     add("--mumax3", metavar="FILE", help="write them as a mumax3 script")
     add("--oommf", metavar="FILE", help="write them as a fragment of an OOMMF problem")
     add("--mammos", metavar="FILE", help="write them as a MaMMoS entity CSV file")
-    add("--direction", nargs="+", metavar="X", help="of the exported A: x, y, z, mean, or a vector")
+    add(
+        "--direction",
+        nargs="+",
+        type=_number_or_name,
+        metavar="X",
+        help="of the exported A: x, y, z, mean, or a vector",
+    )
 
     add = parser.add_argument_group("classical Monte Carlo in boxes of your choice").add_argument
     add("--monte-carlo", action="store_true", help="simulate Tc, and m at four temperatures")
-    add("--sizes", nargs="+", metavar="L", help="box edges (L 2L 4L, from about 200 spins)")
+    add("--sizes", **numbers, metavar="L", help="box edges (L 2L 4L, from about 200 spins)")
     add("--sweeps", type=float, metavar="N", help="for each box (2000)")
     return parser
 
@@ -93,53 +100,32 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
     words = list(sys.argv[1:] if argv is None else argv)
     # argparse takes -1e-2 for an option, unless it starts with a blank.
     words = [f" {word}" if word[:1] == "-" and _is_number(word) else word for word in words]
-    args, rest = parser.parse_known_args(words)
-    if unknown := [word for word in rest if word.startswith("-")]:
-        parser.error(f"unrecognized arguments: {' '.join(unknown)}")
-    args.files += rest  # those that follow an option
-    _recover_files(args)
-    args.files.sort(key=words.index)
-    for name in _LISTS:
-        if texts := getattr(args, name):
-            values = _numbers(parser, name, texts)
-            setattr(args, name, values[0] if len(values) == 1 and name in ("S", "K") else values)
-    if texts := args.direction:
-        args.direction = texts[0] if len(texts) == 1 else _numbers(parser, "direction", texts)
+    args = parser.parse_intermixed_args(words)
+    for name in "S", "K", "direction":  # one value stands for itself
+        if (values := getattr(args, name)) and len(values) == 1:
+            setattr(args, name, values[0])
     args.monte_carlo |= bool(given(args, "sizes", "sweeps"))
     if clash := _clash(args):
         parser.error(clash)
     return args
 
 
-def _recover_files(args: argparse.Namespace) -> None:
-    """In "--K 0.1 FILE" the list has swallowed the file."""
-    swallowed: list[str] = []
-    for name in (*_LISTS, "direction", "leave_out"):
-        words = getattr(args, name) or []
-        for n, word in enumerate(words[1:], 1):
-            if name == "leave_out":  # a term may have the name of the file that holds it
-                is_file = bool(re.search(r"[./\\]", word)) or word == "input"
-            else:
-                is_file = not _is_number(word.replace(",", "."))
-                is_file &= not args.files or os.path.exists(word)
-            if is_file:
-                swallowed += words[n:]
-                del words[n:]
-                break
-    args.files += swallowed
+def _number(word: str) -> float:
+    if not _is_number(word):
+        raise argparse.ArgumentTypeError(
+            f"takes numbers with blanks between them, not {word!r}; {_FILES_FIRST}"
+        )
+    return float(word)
 
 
-def _numbers(parser: _Parser, name: str, words: list[str]) -> list[float]:
-    for word in words:
-        if not _is_number(word):
-            parser.error(f"--{name} takes numbers with blanks between them, not {word!r}")
-    return [float(word) for word in words]
+def _number_or_name(word: str) -> float | str:
+    return float(word) if _is_number(word) else word
 
 
 def _clash(args: argparse.Namespace) -> str | None:
     """Return what is wrong with the options together, if anything is."""
     if not args.files:
-        return "name the FILE to read"
+        return f"name the FILE to read; {_FILES_FIRST}"
     if args.table == "-" and args.json:
         return "--json and --table - both need standard output"
     if args.table == "-" and len(args.files) > 1:
@@ -165,6 +151,11 @@ def asks_for_theory(args: argparse.Namespace) -> bool:
     if args.method in (None, "auto"):
         return bool(given(args, "decoupling", "accuracy"))
     return args.method in METHODS
+
+
+def seed(args: argparse.Namespace) -> int:
+    """Every simulation is seeded, so that a command repeats."""
+    return DEFAULT_SEED if args.seed is None else args.seed
 
 
 def check_values(args: argparse.Namespace) -> None:

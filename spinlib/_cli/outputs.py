@@ -5,22 +5,26 @@ import io
 import os
 import re
 import sys
-import warnings
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import suppress
 from functools import partial
 from importlib import import_module
 from pathlib import Path
 
 import numpy as np
 
-from .._files import FileName, file_path, replacing, require_replaceable, require_writable
-from .._micromagnetics import Micromagnetics, micromagnetics
+from .._files import (
+    FileName,
+    file_path,
+    replacing,
+    require_csv,
+    require_replaceable,
+    require_writable,
+)
+from .._micromagnetics import Micromagnetics
 from .._micromagnetics.export import MAGNETIZATION_FILE
 from .._micromagnetics.gradients import Direction, direction_for, require_no_dmi, twist_energies
-from .._micromagnetics.overwriting import require_same_kind
+from .._micromagnetics.overwriting import SCRIPTS, require_unedited
 from .._model import Model, ground_state
-from .._theory import METHODS
 from .options import EXPORTS, PLOT_FORMATS, given
 from .picture import draw
 
@@ -36,7 +40,8 @@ def identities(paths: Iterable[FileName]) -> set[Identity]:
     found: set[Identity] = set()
     for path in map(os.path.expanduser, paths):
         if os.path.exists(path):
-            found.add((os.stat(path).st_dev, os.stat(path).st_ino))
+            status = os.stat(path)
+            found.add((status.st_dev, status.st_ino))
         else:
             found.add(os.path.realpath(path))
     return found
@@ -100,8 +105,10 @@ def require_free(name: str, path: Path, sources: set[Identity]) -> None:
     require_writable(path)
     if name == "plot":
         require_replaceable(path, "a figure", lambda path: b"atplotlib" in path.read_bytes())
+    elif name in SCRIPTS:
+        require_unedited(path, name)
     else:
-        require_same_kind(path, name)
+        require_csv(path)
 
 
 def _holds_A(name: str, path: Path) -> bool:
@@ -112,7 +119,7 @@ def export_checks(
     model: Model, outputs: dict[str, Path], direction: Direction
 ) -> Iterator[Callable[[], object]]:
     """Yield the checks that the exports will make, for the exact values of T = 0."""
-    if outputs.keys() & {"mumax3", "oommf"}:
+    if outputs.keys() & SCRIPTS:
         yield partial(_require_moment, model)
     if any(_holds_A(*output) for output in outputs.items()):
         yield partial(require_no_dmi, model)
@@ -126,14 +133,17 @@ def _require_moment(model: Model) -> None:
 
 
 def write(
-    model: Model, table: Micromagnetics, args: argparse.Namespace, outputs: dict[str, Path]
+    table: Micromagnetics,
+    theory: Micromagnetics | None,
+    args: argparse.Namespace,
+    outputs: dict[str, Path],
 ) -> None:
     """Make every file's content first, so that a refusal leaves all of them as they were."""
     contents = {}
     for name, path in outputs.items():
         require_free(name, path, set())  # it may have been edited during a long run
         if name == "plot":
-            contents[path] = draw(table, _theory_beside(model, table, args), path)
+            contents[path] = draw(table, theory, path)
             continue
         content = io.BytesIO()
         content.name = path.name  # by which MaMMoS's two forms are told apart
@@ -148,15 +158,3 @@ def write(
     for path, data in contents.items():
         with replacing(path) as file:
             file.write(data)
-
-
-def _theory_beside(
-    model: Model, table: Micromagnetics, args: argparse.Namespace
-) -> Micromagnetics | None:
-    if table.method in METHODS:
-        return None
-    method = "cgf" if table.method == "mc" else "qgf"
-    thickness = args.thickness if model.dimension == 2 else None
-    with suppress(ValueError), warnings.catch_warnings(action="ignore"):
-        return micromagnetics(model, args.T, method, thickness=thickness, Tc=args.Tc)
-    return None

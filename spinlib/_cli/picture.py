@@ -64,4 +64,4 @@ def _curves(axes: np.ndarray, table: Micromagnetics, look: dict[str, Any], label
     order = np.argsort(table.T)
     for ax, curves in zip(axes, panels, strict=True):
         for n, (label, values) in enumerate(curves.items()):
-            ax.plot(table.T[order], values[order], f"C{n}", label=label * labelled, **look)
+            ax.plot(table.T[order], values[order], f"C{n}", label=label if labelled else "", **look)

@@ -13,6 +13,7 @@ import numpy as np
 from .. import __version__
 from .._micromagnetics import Micromagnetics
 from .._model import Model
+from .._remarks import Weight, as_remark
 from .options import as_flags
 
 _OF_QUANTUM_SPINS = ("qgf", "qmft", "qmc", "semiclassical")
@@ -102,9 +103,9 @@ class Report:
             self._held.append(str(text))
 
     def keep_notes(self, notes: Iterable[str]) -> list[str]:
-        """Keep for the JSON the notes that were not warnings too, and return the new ones."""
-        new = [note for note in notes if note not in self.data["notes"]]
-        new = [note for note in new if not any(w.endswith(_one_line(note)) for w in self.warnings)]
+        """Keep for the JSON the notes that are not warnings too, and return the new ones."""
+        plain = [note for note in notes if as_remark(note).weight == Weight.NOTE]
+        new = [note for note in plain if note not in self.data["notes"]]
         self.data["notes"] += new
         return new
 
@@ -118,7 +119,7 @@ class Report:
         if not self.answer.description:
             return
         # What follows a semicolon is advice. Classical results do not depend on S.
-        notes = [note for note in model.notes if "only quantum results" not in note]
+        notes = [note for note in model.notes if as_remark(note).code != "spin"]
         assumed = [note.partition("; ")[0] for note in notes]
         if self.answer.method in _OF_QUANTUM_SPINS:
             assumed.append(f"S = {', '.join(f'{S:g}' for S in np.unique(model.S))}")
@@ -168,7 +169,7 @@ def four_digits(T: float) -> str:
     return f"{T:#.4g}" if 0 < T < 999.95 else f"{T:.0f}"
 
 
-def kelvins(T: float, error: float | None) -> str:
+def in_kelvin(T: float, error: float | None) -> str:
     """Write a temperature to the second digit of its error, or without one to four digits."""
     if not error:
         return f"{four_digits(T)} K"

@@ -6,7 +6,6 @@ from contextlib import suppress
 import numpy as np
 
 from .._micromagnetics.curie import why_no_order
-from .._micromagnetics.request import DEFAULT_SEED
 from .._model import Model, ground_state
 from .._model.alloy import is_alloy
 from .._model.energy import Energy
@@ -15,7 +14,8 @@ from .._simulation import Run, binder_crossing, heat_capacity_peak, monte_carlo
 from .._theory import Choices
 from .._theory.solver import equilibrium, ordering
 from ..units import kelvin
-from .report import Answer, Report, kelvins
+from . import options
+from .report import Answer, Report, in_kelvin
 from .theory import ACCURACY
 
 _CHECKED_FRACTIONS = np.array([0.2, 0.4, 0.6, 0.8])  # of Tc
@@ -26,7 +26,7 @@ _SWEEPS = 2000
 def check(model: Model, args: argparse.Namespace, report: Report) -> None:
     """Give the simulated Tc, and the order parameter at four temperatures beside the theory's."""
     state, sweeps = ground_state(model), args.sweeps or _SWEEPS
-    seed = DEFAULT_SEED if args.seed is None else args.seed
+    seed = options.seed(args)
     if not state.collinear:
         _peak(model, args.sizes, sweeps, seed, report)
         return
@@ -56,7 +56,7 @@ def check(model: Model, args: argparse.Namespace, report: Report) -> None:
         columns |= _by_species(model, run)
     spins = round(np.prod(cells) * model.concentration.sum())
     report.say(
-        f"\nClassical Monte Carlo: Tc = {kelvins(Tc, error)}, from {how}\n"
+        f"\nClassical Monte Carlo: Tc = {in_kelvin(Tc, error)}, from {how}\n"
         f"{aligned([tuple(columns), *zip(*columns.values(), strict=True)])}\n"
         f"{name} is that of {spins:,} spins, a little above the crystal's."
     )
@@ -91,6 +91,6 @@ def _peak(model: Model, sizes: list[int] | None, sweeps: int, seed: int, report:
     report.data["Tc"]["mc"] = None
     report.data["heat_capacity_peak"] = {"T": T, "error": error, "cells": cells}
     report.say(
-        f"\nClassical Monte Carlo: the heat capacity peaks at {kelvins(T, error)}, in a box "
+        f"\nClassical Monte Carlo: the heat capacity peaks at {in_kelvin(T, error)}, in a box "
         f"of {' x '.join(map(str, cells))} cells.\nA peak need not be a transition."
     )

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from .._micromagnetics.overwriting import write as write_file
+from .._files import write_csv
 from .._printing import as_csv
 from .report import Report
 
@@ -16,9 +16,10 @@ _RARE = ("K_cubic", "K_biaxial")  # these have a column only if some magnet has 
 def write(path: Path, reports: Sequence[Report], T: Sequence[float] | None) -> None:
     """Write the rows, with Ms, A and K at the temperatures `T` if those are given."""
     tables = [report.table for report in reports if report.table is not None]
-    names = [x for x in _UNITS if x not in _RARE or any(np.any(getattr(t, x)) for t in tables)]
+    absent = [name for name in _RARE if not any(np.any(getattr(t, name)) for t in tables)]
+    names = [name for name in _UNITS if name not in absent]
     rows = [_row(report, names, T or ()) for report in reports]
-    write_file(path, as_csv([rows[0], *(row.values() for row in rows)]), "summary")
+    write_csv(path, as_csv([rows[0], *(row.values() for row in rows)]))
 
 
 def _row(report: Report, names: list[str], temperatures: Sequence[float]) -> dict[str, object]:

@@ -104,8 +104,9 @@ def _convergence(model: Model, accuracy: float, report: Report) -> None:
     stable = [row for row in rows if row.stiffness]
     if len(rows) < 2 or not stable:
         return
-    unit = " (angstrom)" * (model.length_unit == "angstrom")
-    lines, report.data["range"] = [(f"cutoff{unit}", "order", "Tc (K)", "A (relative to last)")], []
+    unit = " (angstrom)" if model.length_unit == "angstrom" else ""
+    lines = [(f"cutoff{unit}", "order", "Tc (K)", "A (relative to last)")]
+    report.data["range"] = []
     for row in rows:
         Tc = None if row.kT is None else row.kT / kelvin
         A = row.stiffness and row.stiffness / (stable[-1].stiffness or 1)

@@ -4,9 +4,10 @@ from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
+from scipy.constants import mu_0
 
 from .._checks import Floats
-from .scales import MU_0
+from .._printing import CSV_DIGITS, as_csv
 
 _ROOM = 300.0  # K; where a script with many temperatures starts
 _IRI = "https://w3id.org/emmo/domain/magnetic-materials#EMMO_"
@@ -48,7 +49,7 @@ class Material(NamedTuple):
 
 
 def _number(value: float) -> str:
-    return f"{value + 0.0:.8g}"
+    return format(value + 0.0, CSV_DIGITS)
 
 
 def _vector(vector: Floats, separator: str) -> str:
@@ -67,8 +68,9 @@ def _magnetic(material: Material, program: str) -> Material:
     _, rows = np.unique(material.T, return_index=True)
     rows = rows[material.values["Ms"][rows] > 0]
     if not len(rows):
+        above = " and above" if len(material.T) > 1 else ""
         raise ValueError(
-            f"Ms is 0 at T = {material.T.min():g} K{' and above' * (len(material.T) > 1)}, so "
+            f"Ms is 0 at T = {material.T.min():g} K{above}, so "
             f"there is nothing for {program} to simulate: it needs a net moment, below Tc"
         )
     values = {name: x[rows] for name, x in material.values.items()}
@@ -84,7 +86,7 @@ def mumax3(material: Material) -> str:
     material = _magnetic(material, "mumax3")
     T, values, axis = material.T, material.values, _vector(material.axis, ", ")
     row = {name: x[_first_row(material)] for name, x in values.items()}
-    strongest = max(MU_0 * row["Ms"] ** 2 / 2, *(abs(row[K]) for K in row if K[0] == "K"))
+    strongest = max(mu_0 * row["Ms"] ** 2 / 2, *(abs(row[K]) for K in row if K.startswith("K")))
     cell = f"{np.sqrt(row['A'] / strongest) / 2:.1g}"
     lines = [
         *_comments("//", material),
@@ -170,13 +172,9 @@ def oommf(material: Material) -> str:
     return "\n".join([*lines, ""])
 
 
-def _rows(*columns: Floats) -> list[str]:
-    return [",".join(map(_number, row)) for row in zip(*columns, strict=True)]
-
-
 def mammos_magnetization(T: Floats, Ms: Floats) -> str:
     """Return the file M.csv of MaMMoS's spin-dynamics database."""
-    return "\n".join(["T[K],M[A/m]", *_rows(T, Ms), ""])
+    return as_csv([("T[K]", "M[A/m]"), *zip(T, Ms, strict=True)])
 
 
 def mammos_entities(material: Material) -> str:
@@ -185,10 +183,11 @@ def mammos_entities(material: Material) -> str:
     known = _ENTITIES | {"Ku_second": _ENTITIES["Ku"]}
     heads = [(*known[name], name) for name in columns]
     heads += [("", "", known[name][2], f"{name}_error") for name in material.errors]
-    labels, iris, units, names = (",".join(line) for line in zip(*heads, strict=True))
+    labels, iris, units, names = zip(*heads, strict=True)
     rule, axis = "#" + "-" * 40, _vector(material.axis, " ")
     lines = ["# mammos csv v3", rule, *_comments("#", material), f"# Ku is about ({axis})"]
     if "Ku_second" in columns:
         lines.append(f"# Ku_second is about ({_vector(material.second_axis, ' ')})")
-    lines += [rule, labels, "," * (len(heads) - 1), iris, units, names]
-    return "\n".join([*lines, *_rows(*columns.values(), *material.errors.values()), ""])
+    descriptions = [""] * len(heads)
+    rows = zip(*columns.values(), *material.errors.values(), strict=True)
+    return "\n".join([*lines, rule, as_csv([labels, descriptions, iris, units, names, *rows])])

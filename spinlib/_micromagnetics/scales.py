@@ -11,10 +11,11 @@ from .._model.lattice import triangular_basis
 from .._model.order import magnetic_cell
 from .._model.parameters import bond_vectors
 
-MU_0 = 1.25663706127e-6  # T m/A, CODATA 2022
 _BOND_LENGTHS = (1.3, 30.0)  # angstrom; a metal and its hydrogen are 1.4 apart, or more
 _THINNEST = 1.0  # angstrom
 _BOND_ENERGIES = (1e-3, 1e3)  # meV for unit vectors: ordering from about 20 mK to 20,000 K
+_STEPS_TO_TC = 40  # enough to interpolate linearly between rows
+_STEEP = (0.9, 1.03)  # T/Tc
 
 
 def kelvins(T: ArrayLike) -> Floats:
@@ -65,12 +66,15 @@ def round_temperatures(Tc: float, finer: bool = False) -> Floats:
 
     If `finer`, the steps are a fifth as long around Tc, where the curves are steep.
     """
-    decade = 10 ** np.floor(np.log10(Tc / 40))
-    steps = decade * np.array([1, 2, 2.5, 5, 10])
-    step = steps[np.abs(np.log(steps * 40 / Tc)).argmin()]
+    wanted = Tc / _STEPS_TO_TC
+    steps = 10 ** np.floor(np.log10(wanted)) * np.array([1, 2, 2.5, 5, 10])
+    step = steps[np.abs(np.log(steps / wanted)).argmin()]
     fifths = np.arange(5 * np.ceil(1.2 * Tc / step) + 1)
-    steep = (0.9 * Tc < fifths * step / 5) & (fifths * step / 5 < 1.03 * Tc)
-    return step * (fifths[(fifths % 5 == 0) | (steep & finer)] / 5)
+    T = step * (fifths / 5)
+    kept = fifths % 5 == 0
+    if finer:
+        kept |= (_STEEP[0] * Tc < T) & (_STEEP[1] * Tc > T)
+    return T[kept]
 
 
 def _unit_slips(model: Model) -> list[str]:

@@ -9,17 +9,17 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._checks import Floats, Values
-from .._files import Target
+from .._files import Target, write_csv
 from .._model import Model, ground_state
 from .._model.order import written
 from .._printing import CSV_DIGITS, Tabular, with_error
+from .._remarks import as_remark
 from .._warnings import warn
 from . import export
 from .gradients import Direction, direction_for, require_no_dmi
-from .overwriting import signed, write
+from .overwriting import write_script
 
 _ISOTROPIC = 5e-3  # relative; files round their cells and constants to about this
-NEEDS_K = "K is 0, so the wall width and the susceptibilities are infinite below Tc: K is needed"
 _UNITS = {"Ms": "A/m", "M": "A/m", "A": "J/m", "K": "J/m^3", "chi": "SI", "wall": "m"}
 
 
@@ -126,8 +126,9 @@ class Micromagnetics(Tabular):
         file is replaced, and a failure leaves it as it was.
         """
         super().to_csv(path)
-        if NEEDS_K in self.notes:
-            warn(NEEDS_K)
+        for note in self.notes:
+            if as_remark(note).code == "no-anisotropy":  # a program would read inf unawares
+                warn(note)
 
     def to_mumax3(
         self, path: Target, T: ArrayLike | None = None, *, direction: Direction = None
@@ -150,7 +151,7 @@ class Micromagnetics(Tabular):
         ValueError
             Also if the magnet has a net DMI that matters, since the table has no D.
         """
-        write(path, signed(export.mumax3(self._material(T, direction)), "mumax3"), "mumax3")
+        write_script(path, export.mumax3(self._material(T, direction)), "mumax3")
 
     def to_oommf(
         self, path: Target, T: ArrayLike | None = None, *, direction: Direction = None
@@ -159,7 +160,7 @@ class Micromagnetics(Tabular):
 
         The arguments are as in `to_mumax3`, and ``kelvin`` is a ``Parameter``.
         """
-        write(path, signed(export.oommf(self._material(T, direction)), "oommf"), "oommf")
+        write_script(path, export.oommf(self._material(T, direction)), "oommf")
 
     def to_mammos(
         self,
@@ -183,7 +184,7 @@ class Micromagnetics(Tabular):
         else:
             table = self if T is None else self.at(T)
             text = export.mammos_magnetization(np.ravel(table.T), np.ravel(table.Ms))
-        write(path, text, "mammos")
+        write_csv(path, text)
 
     def _material(self, T: ArrayLike | None, direction: Direction) -> export.Material:
         if T is not None:

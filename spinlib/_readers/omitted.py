@@ -1,6 +1,7 @@
 """The terms that a model cannot hold, and the bounds under which one cannot matter."""
 
 import numpy as np
+from scipy.constants import mu_0
 
 from .. import units
 from .._model import Model
@@ -33,7 +34,7 @@ _OF_TC, _OF_K = 0.005, 0.01  # the accuracy that results are promised to have
 _OF_EXCHANGE = 1e-3  # of the mean-field kTc; frustration makes A feel a term more than Tc does
 _MOST_IMAGES = 48  # of a bond under a point group
 _STEEPEST = 20  # a term of sixth order can curve this many times as much as its constant says
-_MU0 = 4e-7 * np.pi * (units.tesla / 2) ** 2 / units.joule * 1e30  # meV A^3 per squared magneton
+_MU0 = mu_0 * (units.tesla / 2) ** 2 / units.joule * 1e30  # meV A^3 per squared magneton
 _MOST_PHASES = 2e7  # sites times wave vectors in a dipolar sum: about a second
 
 

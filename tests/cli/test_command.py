@@ -39,7 +39,7 @@ def test_prints_the_model_and_on_request_Tc_by_each_theory(run):
 def test_options_reach_the_library_before_or_after_the_file(run, tmp_path):
     options = ["--length-scale", 3.0, "--pairs", "once", "--method", "QGF", "--decoupling", "rpa"]
     lists = ["--compare", "--T", 0, 150.5, "--K", 0.2, "--S", 1.5, 2]
-    status, out, _ = run(*options, "--table", tmp_path / "cli.csv", *lists, sample("two-sites"))
+    status, out, _ = run(*options, "--table", tmp_path / "cli.csv", sample("two-sites"), *lists)
     model = sl.read(sample("two-sites"), S=[1.5, 2], K=0.2, length_scale=3.0, pairs="once")
     sl.micromagnetics(model, [0, 150.5], "qgf", "rpa").to_csv(tmp_path / "library.csv")
     assert status == 0 and "quantum, S = 1.5, 2" in out
@@ -112,6 +112,8 @@ def test_monte_carlo_check_finds_the_published_Tc(run, tmp_path):
     "words, cause",
     [
         ([], "name the FILE"),
+        (["--K", 0.1, IRON], "files go before"),
+        (["--leave-out", "dipolar", IRON], "files go before"),
         (["nowhere.out"], "no such file"),
         ([IRON, "--K", "0,1"], "not '0,1'"),
         ([IRON, *THEORY, "--effort", 2], "--effort is for a simulation"),

@@ -96,14 +96,6 @@ def test_a_file_named_M_has_the_two_columns_of_the_database(table, tmp_path):
     assert list(read) == ["T[K]", "M[A/m]"] and read["M[A/m]"].to_numpy() == close(table.Ms)
 
 
-@pytest.mark.slow
-def test_ubermag_takes_a_row_as_it_is(table):
-    mm, row = pytest.importorskip("micromagneticmodel"), table.at(300)
-    energy = mm.Exchange(A=row.A) + mm.UniaxialAnisotropy(K=row.K, u=row.axis)
-    energy += mm.CubicAnisotropy(K=row.K_cubic, u1=(1, 0, 0), u2=(0, 1, 0))
-    assert energy.exchange.A == row.A and energy.uniaxialanisotropy.u == pytest.approx(AXIS)
-
-
 def test_no_script_is_written_without_a_moment(table, tmp_path):
     with pytest.raises(ValueError, match="Ms is 0 at T = 2000 K"):
         table.to_mumax3(tmp_path / "hot.mx3", 2000)

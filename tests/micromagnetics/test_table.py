@@ -40,6 +40,7 @@ def given_solution(model, kTc, error=None, **curves):
         ones = np.ones(len(kT))
         cell = dict.fromkeys(PerCell._fields, 0 * ones) | {"net": ones, "order_parameter": ones}
         cell["site_m"] = np.ones((len(kT), len(model.S)))
+        cell["A"] = 45 * ones
         cell["A_tensor"] = 45 * np.eye(3) * ones[:, None, None]
         cell = PerCell(**cell | {name: curve(kT) for name, curve in curves.items()})
         if error is None:
