@@ -11,17 +11,11 @@ from ._readers import read
 if typing.TYPE_CHECKING:
     from . import asymptotes
     from ._micromagnetics import Micromagnetics, Temperature, curie_temperature, micromagnetics
-    from ._simulation import (
-        Crossing,
-        Run,
-        Spectrum,
-        Trajectory,
-        binder_crossing,
-        llg,
-        load,
-        monte_carlo,
-        quantum_monte_carlo,
-    )
+    from ._simulation import Run, Spectrum, Trajectory, load
+    from ._simulation.crossing import Crossing, binder_crossing
+    from ._simulation.dynamics.llg import llg
+    from ._simulation.quantum import quantum_monte_carlo
+    from ._simulation.sampling import monte_carlo
     from ._theory import Equilibrium, solve
 
 __version__ = "1.1.0"
@@ -60,9 +54,11 @@ __all__ = [
 # These are imported when they are first used, so that only a simulation waits for numba.
 _LAZY = {
     "._micromagnetics": "Micromagnetics Temperature curie_temperature micromagnetics",
-    "._simulation": (
-        "Crossing Run Spectrum Trajectory binder_crossing llg load monte_carlo quantum_monte_carlo"
-    ),
+    "._simulation": "Run Spectrum Trajectory load",
+    "._simulation.crossing": "Crossing binder_crossing",
+    "._simulation.dynamics.llg": "llg",
+    "._simulation.quantum": "quantum_monte_carlo",
+    "._simulation.sampling": "monte_carlo",
     "._theory": "Equilibrium solve",
 }
 

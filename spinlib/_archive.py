@@ -3,13 +3,14 @@
 import io
 import json
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 from zipfile import ZipFile
 
 import numpy as np
 
+from . import _migrations
 from ._files import replacing, require_replaceable
 
 #: The version that is written of each kind of file. Every earlier one is read too.
@@ -33,34 +34,42 @@ def write(
 def read(
     path: Path, kind: str, *, arrays: bool = True
 ) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
-    """Return the header and arrays of a file, after checking its kind, version and checksums."""
-    if path.exists() and not path.is_file():
-        raise ValueError(f"cannot read '{path}': it is not an ordinary file")
-    try:
-        file = path.open("rb")
-    except OSError as error:
-        raise ValueError(f"cannot read '{path}': {error.strerror}") from error
-    with file, damage_reported(path, kind), ZipFile(file) as archive:
-        header = json.loads(archive.read("header.json"))
+    """Return the header and arrays of a file in today's form, after checking kind and checksums."""
+    header = _header(path, kind)
+    with damage_reported(path, kind):
         found, version = header.pop("format"), header["version"]
-        if found == f"spinlib {kind}" and version in range(1, _VERSIONS[kind] + 1):
-            names = header.pop("arrays") if arrays else []
-            return header, {name: _array(archive, name) for name in names}
     if found != f"spinlib {kind}":
         raise ValueError(f"'{path}' is a {found}, not a spinlib {kind}")
-    raise ValueError(
-        f"'{path}' has format version {version!r}, and this spinlib reads up to version "
-        f"{_VERSIONS[kind]}: upgrade spinlib"
-    )
+    if version not in range(1, _VERSIONS[kind] + 1):
+        raise ValueError(
+            f"'{path}' has format version {version!r}, and this spinlib reads up to version "
+            f"{_VERSIONS[kind]}: upgrade spinlib"
+        )
+    with damage_reported(path, kind), ZipFile(path) as archive:
+        # The header of an earlier version is completed from its arrays.
+        names = header.pop("arrays") if arrays or version < _VERSIONS[kind] else []
+        contents = {name: _array(archive, name) for name in names}
+        _migrations.upgrade(kind, header, contents)
+    return header, contents
 
 
 def holds(path: Path, kind: str) -> bool:
     """Whether a file says that it is of this kind; `read` reports what is wrong with it."""
-    with suppress(Exception):
-        if path.is_file():
-            with ZipFile(path) as archive:
-                return json.loads(archive.read("header.json"))["format"] == f"spinlib {kind}"
-    return False
+    try:
+        return _header(path, kind).get("format") == f"spinlib {kind}"
+    except ValueError:
+        return False
+
+
+def _header(path: Path, kind: str) -> dict[str, Any]:
+    try:
+        if path.exists() and not path.is_file():
+            raise ValueError(f"cannot read '{path}': it is not an ordinary file")
+        file = path.open("rb")
+    except OSError as error:
+        raise ValueError(f"cannot read '{path}': {error.strerror}") from error
+    with file, damage_reported(path, kind), ZipFile(file) as archive:
+        return dict(json.loads(archive.read("header.json")))
 
 
 def _array(archive: ZipFile, name: str) -> np.ndarray:

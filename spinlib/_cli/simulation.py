@@ -10,7 +10,10 @@ from .._model import Model, ground_state
 from .._model.alloy import is_alloy
 from .._model.energy import Energy
 from .._printing import aligned
-from .._simulation import Run, binder_crossing, heat_capacity_peak, monte_carlo
+from .._simulation import Run
+from .._simulation.crossing import binder_crossing
+from .._simulation.peak import heat_capacity_peak
+from .._simulation.sampling import monte_carlo
 from .._theory import Choices
 from .._theory.solver import equilibrium, ordering
 from ..units import kelvin

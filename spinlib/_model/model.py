@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import _archive
+from .. import _archive, _migrations
 from .._checks import Floats, Ints, finite, scalar
 from .._files import FileName, file_path
 from .._remarks import Remark
@@ -192,7 +192,7 @@ class Model(Parameters):
         return arguments(self)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        Model.__init__(self, **_migrated(state))
+        Model.__init__(self, **_migrations.model(state))
 
     def __repr__(self) -> str:
         return summarise(self)
@@ -201,17 +201,7 @@ class Model(Parameters):
 def unpacked(header: Mapping[str, Any], arrays: Mapping[str, np.ndarray]) -> Model:
     """Return the model in an archive."""
     own = {key.removeprefix("model/"): x for key, x in arrays.items() if key.startswith("model/")}
-    return Model(**_migrated(header["model"] | own))
-
-
-def _migrated(stored: dict[str, Any]) -> dict[str, Any]:
-    """Up to release 1.1 a model did not say whether its spins are quantum.
-
-    They are if some S is not 1 and it came from no file. A file gave it meV and notes.
-    """
-    from_a_file = bool(stored.get("energy_unit") and stored.get("notes"))
-    quantum = not from_a_file and bool(np.any(stored["S"] != 1))
-    return {"quantum": quantum, "classical_K": from_a_file} | stored
+    return Model(**_migrations.model(header["model"] | own))
 
 
 def load_model(path: Path) -> Model:

@@ -1,33 +1,35 @@
 """The ordering temperature, from where the Binder cumulants of several boxes cross."""
 
 from collections.abc import Callable, Sequence
+from concurrent.futures import Executor
 from functools import partial
-from typing import Unpack
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.interpolate import CubicSpline
 
 from .._checks import Floats, count, temperatures
-from .._model import ground_state
+from .._files import FileName
 from .._model.alloy import is_alloy
 from .._model.model import Model
 from .._printing import Tabular, with_error
 from .._warnings import warn
 from .classical.monte_carlo import MonteCarloSampler
 from .engine.alloys import Alloy, sampler_for
-from .engine.boxes import count_pieces, warn_if_frustrated
+from .engine.boxes import box_for, count_pieces, warn_if_frustrated
 from .engine.driver import USUAL_SWEEPS, Sampled, warn_if_unsettled
-from .engine.options import RunOptions, takes_run_options
+from .engine.options import RunOptions
 from .engine.run import Run
 from .engine.sampler import Sampler
 from .engine.stages import Stages
 from .engine.system import System
-from .ordering import OMEGA, ordering_axes
+from .ordering import ordering_axes
 from .quantum import QuantumSampler
 from .reweighting import binder_curves, jackknife_error, overlapping
+from .scaling import EXPONENTS, bracket, decay, fit_crossing
 from .semiclassical import SemiclassicalSampler
 
+_SMALLEST_BOX = 200  # spins
 _PILOT_SWEEPS = 400
 _BLOCKS_OF_ARRANGEMENTS, _MOST_TO_A_BLOCK = 16, 8  # of an alloy; the jackknife leaves out a block
 _TRACED = 2**16  # measurements of a replica that are kept for reweighting
@@ -67,9 +69,9 @@ class Crossing(Tabular):
     ) -> None:
         self.sizes, self.runs, self.seed = tuple(sizes), tuple(runs), seed
         terms = np.column_stack([np.ones(len(sizes)), np.power(sizes, -omega)])
-        values, errors = _fit_crossing(curves, start, slice(None), terms[:, : len(sizes) - 1])
+        values, errors = fit_crossing(curves, start, slice(None), terms[:, : len(sizes) - 1])
         pairs = [slice(n, n + 2) for n in range(len(sizes) - 1)]
-        fits = np.array([_fit_crossing(curves, start, pair, np.ones((2, 1))) for pair in pairs])
+        fits = np.array([fit_crossing(curves, start, pair, np.ones((2, 1))) for pair in pairs])
         self.crossings, self.crossings_error = fits[:, :, 0].T
         if len(sizes) > 2 and abs(values[0] - self.crossings[-1]) > self._most_drift(omega):
             warn(
@@ -105,25 +107,6 @@ class Crossing(Tabular):
         }
 
 
-def _fit_crossing(
-    curves: CubicSpline, kT: float, sizes: slice, terms: Floats
-) -> tuple[Floats, Floats]:
-    """Fit U_L(kT) = terms @ c over the sizes; return the values and errors of (kT, *c)."""
-    unit, target = kT, kT
-    for _ in range(8):
-        kT = float(np.clip(target, curves.x[0], curves.x[-1]))
-        U, slope = curves(kT)[:, sizes], curves(kT, 1)[0, sizes]
-        error = jackknife_error(U)
-        design = np.column_stack([-slope * unit, terms]) / error[:, None]
-        fits = U / error @ np.linalg.pinv(design).T
-        misfit = np.sum((design @ fits[0] - U[0] / error) ** 2)
-        fits[:, 0] = kT + unit * fits[:, 0]
-        target = fits[0, 0]
-    spare = len(design) - design.shape[1]
-    return fits[0], jackknife_error(fits) * np.sqrt(max(misfit / spare, 1) if spare else 1)
-
-
-@takes_run_options
 def binder_crossing(
     model: Model,
     sizes: Sequence[int] | None = None,
@@ -133,7 +116,12 @@ def binder_crossing(
     *,
     quantum: bool = False,
     semiclassical: bool = False,
-    **options: Unpack[RunOptions],
+    equilibration: int | None = None,
+    replicas: int = 1,
+    threads: int | None = None,
+    executor: Executor | None = None,
+    checkpoint: FileName | None = None,
+    progress: bool | None = None,
 ) -> Crossing:
     r"""Measure the ordering temperature by Monte Carlo, in periodic boxes of several sizes.
 
@@ -181,6 +169,14 @@ def binder_crossing(
         If the model has no collinear order, or there is no crossing; the message says where to
         look. Where full runs were made, the exception keeps them as its ``runs``.
     """
+    options = RunOptions(
+        equilibration=equilibration,
+        replicas=replicas,
+        threads=threads,
+        executor=executor,
+        checkpoint=checkpoint,
+        progress=progress,
+    )
     if quantum and semiclassical:
         raise ValueError("quantum=True and semiclassical=True are two methods: choose one")
     axes = ordering_axes(model, quantum)
@@ -195,6 +191,12 @@ def binder_crossing(
     kind: Callable[[System], Sampler] = QuantumSampler if quantum else MonteCarloSampler
     if semiclassical:
         kind = partial(SemiclassicalSampler, any_box=True)
+
+    def build(system: System) -> Sampler:
+        sampler = kind(system)
+        sampler.near_Tc = True
+        return sampler
+
     systems = [System.exactly(model, np.where(axes, L, 1), 0.0, True) for L in sizes]
     pieces = [count_pieces(model, system.cells) for system in systems]
     if len(set(pieces)) > 1:
@@ -206,7 +208,7 @@ def binder_crossing(
     samplers = []
     for system in systems:
         warn_if_frustrated(model, system.cells, system.periodic)
-        samplers.append(sampler_for(system._replace(first_release=stages.first_release), kind))
+        samplers.append(sampler_for(stages.laid_out(system), build))
     if is_alloy(model):
         length = max(length // _BLOCKS_OF_ARRANGEMENTS, _PILOT_SWEEPS)
 
@@ -220,16 +222,16 @@ def binder_crossing(
         usual = max(length // 20, 200)
         return stages.run(sampler, kT, length, _TRACED, usual_equilibration=usual, settle=settle)
 
-    def decay(kT: Floats) -> Floats:
+    def measure_decay(kT: Floats) -> Floats:
         small, large = ([t[..., 1].mean() for t in simulate(n, kT, True)[1]] for n in (0, -1))
-        return np.log(np.divide(small, large)) / np.log(sizes[-1] / sizes[0])
+        return decay(np.log(small), np.log(large), sizes[-1] / sizes[0])
 
     # Each temperature of a quantum run costs as much as all 16 lanes of a classical one.
     points, grid = (8 if quantum else 16), given
     if grid is not None and len(grid) > 2:
         largest = simulate(-1, grid)
     if grid is None or len(grid) == 2 or not overlapping(samplers[-1].coupling(grid), largest[1]):
-        grid = _search(decay, model, given, points, quantum or semiclassical)
+        grid = _search(measure_decay, model, given, points, quantum or semiclassical)
         largest = simulate(-1, grid)
     targets = np.linspace(grid[0], grid[-1], 4 * len(grid))
     runs, curves = [], []
@@ -244,7 +246,7 @@ def binder_crossing(
         vars(error)["runs"] = tuple(runs)
         raise
     spline = CubicSpline(targets, np.stack(curves).T)
-    return Crossing(sizes, runs, spline, start, OMEGA[model.dimension], stages.seed)
+    return Crossing(sizes, runs, spline, start, EXPONENTS[model.dimension].omega, stages.seed)
 
 
 def _curves(run: Run, couplings: Floats, traces: list[Floats], targets: Floats) -> Floats:
@@ -259,11 +261,10 @@ def _curves(run: Run, couplings: Floats, traces: list[Floats], targets: Floats) 
 
 def _sizes(model: Model, sizes: Sequence[int] | None) -> list[int]:
     if sizes is None:
-        spins = model.concentration.sum()
-        smallest = max(round((200 / spins) ** (1 / model.dimension)), 2)
-        if model.dimension == 2:
-            smallest = max(smallest, round(2 * spins))  # wider than a film is thick
-        smallest += smallest % 2 * bool(ground_state(model).wave_vector.any())
+        least = 2
+        if model.dimension == 2:  # wider than a film is thick
+            least = max(round(2 * model.concentration.sum()), 2)
+        smallest = max(box_for(model, _SMALLEST_BOX, least=least))
         return [smallest, 2 * smallest, 4 * smallest]
     listed = np.asarray(sizes, dtype=object)
     edges = {count("each of sizes", L, 2) for L in listed} if listed.ndim == 1 else set()
@@ -273,7 +274,7 @@ def _sizes(model: Model, sizes: Sequence[int] | None) -> list[int]:
 
 
 def _search(
-    decay: Callable[[Floats], Floats],
+    measure: Callable[[Floats], Floats],
     model: Model,
     given: Floats | None,
     points: int,
@@ -288,20 +289,14 @@ def _search(
         bounds, window = mean_field * np.array([0.003, 4]), mean_field * np.array([0.4, 1])
     else:
         bounds = window = given[[0, -1]]
-    ordered, disordered = _CRITICAL_DECAY[model.dimension]
-    for _ in range(12):
-        grid, ratio = np.geomspace(window[0], window[1], points), window[1] / window[0]
-        exponent = decay(grid)
-        cold, hot = int(np.sum(exponent < ordered)), int(np.sum(exponent > disordered))
-        # Counting the temperatures on either side is proof against a noisy one among them.
-        padded = np.clip([window[0] / ratio, *grid, window[1] * ratio], *bounds)
-        found = padded[[cold, points + 1 - hot]]
-        if found[0] >= found[1]:
-            raise _no_crossing(bounds, cold > 0, hot > 0)
-        inside, window = window[0] <= found[0] and found[1] <= window[1], found
-        if inside and cold + hot <= points // 2 + 1:
-            break
-    return np.linspace(window[0], window[1], points)
+    critical = _CRITICAL_DECAY[model.dimension]
+    found = bracket(
+        measure, window, critical, points=points, resolved=points // 2 - 1, bounds=bounds
+    )
+    lowest, highest = found.window
+    if lowest >= highest:
+        raise _no_crossing(bounds, (found.y < critical[0]).any(), (found.y > critical[1]).any())
+    return np.linspace(lowest, highest, points)
 
 
 def _first_guess(kT: Floats, excess: Floats) -> float:

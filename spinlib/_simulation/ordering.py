@@ -7,9 +7,6 @@ from .._model.bonds import connectivity
 from .._model.energy import Energy
 from .engine.boxes import bonded_axes
 
-#: By dimension, the exponent of the leading correction to scaling, L^-omega.
-OMEGA = {3: 0.8, 2: 1.75}
-
 
 def _has_easy_axis(model: Model, quantum: bool) -> bool:
     """Tell whether every turn of the ground state costs energy, so that a sheet can order."""

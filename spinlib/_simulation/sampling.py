@@ -1,22 +1,22 @@
 """`monte_carlo`, for classical spins and for the classical magnet that stands for quantum ones."""
 
+from concurrent.futures import Executor
 from functools import partial
-from typing import Unpack
 
 from numpy.typing import ArrayLike
 
+from .._files import FileName
 from .._model import Model
 from .classical.monte_carlo import MonteCarloSampler
 from .engine.alloys import sampler_for
 from .engine.driver import simulate
 from .engine.initial import starting_from
-from .engine.options import RunOptions, takes_run_options
+from .engine.options import RunOptions
 from .engine.run import Run
 from .engine.system import System
 from .semiclassical import SemiclassicalSampler
 
 
-@takes_run_options
 def monte_carlo(
     model: Model,
     kT: ArrayLike,
@@ -29,7 +29,12 @@ def monte_carlo(
     periodic: bool | tuple[bool, bool, bool] = (True, True, True),
     initial: ArrayLike | Run | None = None,
     semiclassical: bool = False,
-    **options: Unpack[RunOptions],
+    equilibration: int | None = None,
+    replicas: int = 1,
+    threads: int | None = None,
+    executor: Executor | None = None,
+    checkpoint: FileName | None = None,
+    progress: bool | None = None,
 ) -> Run:
     r"""Sample a box of classical spins of length S with the weight :math:`e^{-\mathcal H/k_BT}`.
 
@@ -78,7 +83,19 @@ def monte_carlo(
         difference that cancels when cold, so mind its error bar. The susceptibilities are the
         effective magnet's, and too large along the order well below Tc. To get the moment of an
         antiferromagnet in a field along its axis, give a cell that holds both sublattices.
-    **options
+    equilibration : int, optional
+        Sweeps to discard first; by default a fifth of those measured, and at least 200.
+    replicas : int
+        The least number of independent systems at each temperature; in an alloy, of arrangements.
+    threads : int, optional
+        By default one for each core, or ``NUMBA_NUM_THREADS``.
+    executor : concurrent.futures.Executor, optional
+        Runs the work in place of threads: a process pool, or a Dask client's executor.
+    checkpoint : str or path, optional
+        A file that keeps the state. The same call resumes from it, to the same numbers, and
+        one with more sweeps extends the run.
+    progress : bool, optional
+        By default a bar appears after three seconds, in a terminal or a live notebook.
 
     Returns
     -------
@@ -100,7 +117,15 @@ def monte_carlo(
         frustrates the order, as an odd edge does in an antiferromagnet. If `semiclassical` is
         asked for with S = 1/2.
     """
-    system = starting_from(System.checked(model, cells, h, periodic, options), initial, kT)
+    options = RunOptions(
+        equilibration=equilibration,
+        replicas=replicas,
+        threads=threads,
+        executor=executor,
+        checkpoint=checkpoint,
+        progress=progress,
+    )
+    system = starting_from(System.checked(model, cells, h, periodic, checkpoint), initial, kT)
     kind = SemiclassicalSampler if semiclassical else MonteCarloSampler
     sampler = sampler_for(system, partial(kind, algorithm=algorithm))
     return simulate(sampler, kT, sweeps, seed, options)

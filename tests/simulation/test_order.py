@@ -7,7 +7,7 @@ from magnets import square, unequal_pair
 from scipy.optimize import brentq
 
 import spinlib as sl
-from spinlib._simulation import heat_capacity_peak
+from spinlib._simulation.peak import heat_capacity_peak
 
 J, K, S = 1.3, 0.1, 1.5
 NEEL = sl.ferromagnet("sc", J=-J, K=K, S=S)

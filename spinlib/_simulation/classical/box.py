@@ -27,7 +27,6 @@ KIND = np.dtype(
     [
         ("site", "u4"),  # in an alloy, the species
         ("first", "u4"),  # its first entry,
-        ("single", "u4"),  # the first after those of its two `squares`, if it has any,
         ("across", "u4"),  # the first that leads across a cut,
         ("end", "u4"),  # and the one after its last
     ],
@@ -56,7 +55,6 @@ class Box(NamedTuple):
     K_tensor: np.ndarray | None  # (9 sites,) whole tensors, in place of K
     K_cubic: np.ndarray | None  # (sites,) there whenever K_tensor is
     zeeman: np.ndarray  # (sites, 3, 16)
-    in_field: bool  # whether any of that is not zero
     S2: np.ndarray  # (sites,) the squared length of the real spin
     far_field: np.ndarray | None = None  # (slots, 3, 16) stands in for bonds that are not listed
 

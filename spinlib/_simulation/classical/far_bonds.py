@@ -49,7 +49,7 @@ def near_bonds(layout: Layout) -> Ints | None:
     open_faces = (bonds[:, 2:].any(axis=0) & ~np.array(system.periodic)).any()
     if len(bonds) < _WORTH_SPLITTING * sites or sites > _MOST_SITES or open_faces:
         return None
-    if system.first_release or not constants.J.any():
+    if not constants.J.any():
         return None
     fields = _exchange_fields(system, constants.J)
     strength = np.abs(constants.J) / np.sqrt(fields[bonds[:, 0]] * fields[bonds[:, 1]])

@@ -57,43 +57,15 @@ def _add_far(far_field: np.ndarray | None, slots: np.ndarray, fields: np.ndarray
 
 
 @inline
-def _square_sum(spins: np.ndarray, slot: int, corners: tuple[int, int, int, int]) -> Vector:
-    a, b, c, d = corners
-    pair = load_near(spins, slot, a) + load_near(spins, slot, b)
-    return pair + load_near(spins, slot, c) + load_near(spins, slot, d)
-
-
-@inline
-def _row_fields(box: Box, spins: np.ndarray, slot: int, count: int, fields: np.ndarray) -> None:
-    """Set `fields` to that of h and of the two `squares`, for successive slots of one kind."""
-    kind = box.kinds[box.kind[slot]]
-    distance = stretch(box.distance, kind.first, kind.single)
-    corners = distance[0], distance[1], distance[2], distance[3]
-    below = _square_sum(spins, slot, corners)
-    for n in range(count):
-        above = _square_sum(spins, slot + n + 1, corners)
-        field = _bond_field(box, box.Jz, box.J_tensor, kind.first, below + above)
-        store(fields, n, field + load(box.zeeman, kind.site) if box.in_field else field)
-        below = above
-
-
-@inline
 def _run_fields(box: Box, spins: np.ndarray, slots: np.ndarray, fields: np.ndarray) -> None:
-    """Set `fields` to H at `slots`, which are of one kind and in rising order."""
-    kind, count = box.kinds[box.kind[slots[0]]], len(slots)
-    in_a_row = count > 1 and slots[count - 1] - slots[0] == count - 1
-    # Bonds that are equal in the model need not be so where each lane has its own.
-    if box.J.ndim == 1 and kind.first < kind.single and in_a_row:
-        _row_fields(box, spins, slots[0], count, fields)
-        for n in range(count if kind.single < kind.across else 0):
-            field = load(fields, n)
-            store(fields, n, _add_entries(box, spins, slots[n], kind.single, kind.across, field))
-    else:
-        for n in range(count):
-            field = load(box.zeeman, kind.site)
-            store(fields, n, _add_entries(box, spins, slots[n], kind.first, kind.across, field))
-    for n in range(count if kind.across < kind.end else 0):
-        _add_across(box, spins, slots[n], fields, n)
+    """Set `fields` to H at `slots`, which are of one kind."""
+    kind = box.kinds[box.kind[slots[0]]]
+    for n in range(len(slots)):
+        field = load(box.zeeman, kind.site)
+        store(fields, n, _add_entries(box, spins, slots[n], kind.first, kind.across, field))
+    if kind.across < kind.end:
+        for n in range(len(slots)):
+            _add_across(box, spins, slots[n], fields, n)
     _add_far(box.far_field, slots, fields)
 
 

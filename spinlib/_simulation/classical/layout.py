@@ -21,13 +21,11 @@ from ..simd.lanes import LANES, VECTOR_BYTES
 from .box import KIND, Box
 from .colours import coloured, merged
 from .constants import Constants, for_kernels, largest_fields, onto_itself
-from .squares import BELOW, SINGLE, sides, where_whole
 
 _FEWEST_SLOTS = 8192  # in a part; for fewer, the bonds across cuts cost more than the cache saves
 _TILE = 32  # slots that Monte Carlo finishes before it goes on, so that they stay in the cache
 _BYTES_PER_ENTRY = 100.0  # while the tables are built
 _NOWHERE = -1
-_ACROSS, _GROUPS = SINGLE + 1, SINGLE + 2  # entries across a cut come last in their kind
 
 
 class _Steps(NamedTuple):
@@ -79,14 +77,14 @@ class _Edge:
 class Layout:
     """Lane = part * width + system, and slots run over (x, y, site, z) within a part.
 
-    With `whole` the box is never cut.
+    `cuts` are the parts along each edge, where they are not to be chosen here.
     """
 
-    def __init__(self, system: System, whole: bool = False) -> None:
+    def __init__(self, system: System, cuts: tuple[int, ...] | None = None) -> None:
         self.system, self._sites = system, len(system.model.S)
         self._reach = np.abs(system.model.bonds[:, 2:]).max(axis=0, initial=0)
-        self.cuts = (1, 1, 1) if whole else self._cuts()
-        self.edges = tuple(-(-n // cuts) for n, cuts in zip(system.cells, self.cuts, strict=True))
+        self.cuts = cuts or self._cuts()
+        self.edges = tuple(-(-n // cut) for n, cut in zip(system.cells, self.cuts, strict=True))
         self.parts = prod(self.cuts)
         self.width = LANES // self.parts
         self.slots = prod(self.edges) * self._sites
@@ -102,8 +100,6 @@ class Layout:
         for _ in range(LANES.bit_length() - 1):
             edges = [n // cut for n, cut in zip(cells, cuts, strict=True)]
             axes = [a for a in range(3) if edges[a] // 2 > self._reach[a]]
-            if self.system.first_release:
-                axes = [a for a in axes if edges[a] % 2 == 0]
             if axes and self.system.spins >= 2 * _FEWEST_SLOTS * prod(cuts):
                 cuts[max(axes, key=edges.__getitem__)] *= 2
         return tuple(cuts)
@@ -173,12 +169,11 @@ class Layout:
 
     def box_of(self, constants: Constants, listed: Ints) -> Box:
         """Return a box with the `listed` bonds of the model."""
-        bonds, shape = self.system.model.bonds, tuple(len(edge.examples) for edge in self._edges)
+        shape = tuple(len(edge.examples) for edge in self._edges)
         require_memory(_BYTES_PER_ENTRY * prod(shape) * len(listed), f"the bonds of {self.system}")
         steps = [edge.steps() for edge in self._edges]
         kind, offset, bond, route = self._entries(steps, listed)
-        group = np.where(route == 0, sides(bonds, constants, listed)[bond], _ACROSS)
-        group = _GROUPS * kind + where_whole(group, kind, offset)
+        group = 2 * kind + (route != 0)  # within a kind, the entries across a cut come last
         by_group = np.lexsort((route, group))
         source, joined, route = self._routes(steps, route[by_group])
 
@@ -186,9 +181,9 @@ class Layout:
         x, y, z = (edge.classes for edge in self._edges)
         kind_of = kinds.reshape(*shape[:2], -1, shape[2])[np.ix_(x, y, np.arange(self._sites), z)]
         site = kinds // shape[2] % self._sites
-        bounds = np.searchsorted(group[by_group], np.arange(_GROUPS * kinds.size + 1))
-        starts = bounds[:-1].reshape(-1, _GROUPS).T[[BELOW, SINGLE, _ACROSS]]
-        fields = self.system.species[site], *starts, bounds[_GROUPS::_GROUPS]
+        bounds = np.searchsorted(group[by_group], np.arange(2 * kinds.size + 1))
+        first, across, end = bounds[:-1:2], bounds[1::2], bounds[2::2]
+        fields = self.system.species[site], first, across, end
         records = np.rec.fromarrays(fields, dtype=KIND).view(KIND, np.ndarray)
         distance, bond = offset[by_group] * VECTOR_BYTES, bond[by_group]
         present = self._present()
@@ -204,7 +199,6 @@ class Layout:
             route=route.astype(np.uint16),
             source=source,
             joined=joined,
-            in_field=bool(constants.zeeman.any()),
             S2=(S**2).astype(np.float32),
             **for_kernels([constants], bond),  # type: ignore[arg-type]
         )

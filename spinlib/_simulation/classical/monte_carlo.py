@@ -13,9 +13,8 @@ from .sampler import ClassicalSampler, measure_once
 _METROPOLIS_INTERVAL = 10  # sweeps to a measurement: successive ones are nearly the same
 _SPINS_PER_TURN = 5  # along the box, for each pass of over-relaxation
 _FEWEST_TURNS, _MOST_TURNS = 2, 7
-# kT over the largest field, where most bulk magnets order. Mean-field theory has 1/3.
-_NEAR_TC = 0.2, 0.3
-_HEAT_BATH_NEAR_TC = 0.25
+_HEAT_BATH_NEAR_TC = 0.25  # its share of the first pass; the rest is antithetic
+_WIDEST_NEAR_TC = 1.5  # the hottest lane over the coldest: a wider search has not yet found Tc
 
 
 class MonteCarloSampler(ClassicalSampler):
@@ -33,7 +32,7 @@ class MonteCarloSampler(ClassicalSampler):
             self._split = split(system, self.layout.constants, self.near)
             self._moving_box = self.layout.box_of(self._split.near, self.near)
             self.state_bytes *= 6  # the field, and the transforms on their way
-        self._may_be_critical = False
+        self._has_slow_waves = False
         if algorithm == "metropolis":
             self.interval = _METROPOLIS_INTERVAL
             self.recipe = Recipe(metropolis=self.interval)
@@ -41,7 +40,7 @@ class MonteCarloSampler(ClassicalSampler):
             # Over-relaxation carries a twist a few spins each pass, so a long box needs more.
             length = max(system.cells) * len(system.model.S) ** (1 / 3)
             turns = int(np.clip(round(length / _SPINS_PER_TURN), _FEWEST_TURNS, _MOST_TURNS))
-            self._may_be_critical = turns > _FEWEST_TURNS and not system.h.any()
+            self._has_slow_waves = turns > _FEWEST_TURNS
             # Small steps keep spins moving where strong anisotropy rejects the other two moves.
             self.recipe = Recipe(int(self._moving_box.anisotropic.any()), 1 + turns)
         passes = self.recipe.metropolis + self.recipe.others + 1
@@ -66,13 +65,12 @@ class MonteCarloSampler(ClassicalSampler):
         return self._moving_box, self._split.root, self._split.shift
 
     def recipe_for(self, state: State) -> Recipe:
-        """Return the recipe, with less of the heat bath if all lanes are likely to be near Tc.
+        """Return the recipe, with less of the heat bath if all lanes are near Tc.
 
-        It damps the long waves that are slowest there, but elsewhere no move forgets faster. For a
-        frustrated magnet the guess is wrong, which about doubles the variance of its mean energy.
+        It damps the long waves that are slowest there, but elsewhere no move forgets faster.
         """
-        kT, (lowest, highest) = state["kT"], _NEAR_TC
-        if self._may_be_critical and lowest < kT.min() and kT.max() < highest:
+        kT = state["kT"]
+        if self.near_Tc and self._has_slow_waves and kT.max() < _WIDEST_NEAR_TC * kT.min():
             return self.recipe._replace(heat_bath=_HEAT_BATH_NEAR_TC)
         return self.recipe
 

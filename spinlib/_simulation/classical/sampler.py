@@ -87,7 +87,8 @@ class ClassicalSampler(Sampler):
 
     def __init__(self, system: System) -> None:
         super().__init__(system)
-        self.layout = layout = Layout(system, self.whole)
+        self.layout = layout = Layout(system, (1, 1, 1) if self.whole else system.cuts)
+        self.cuts = layout.cuts
         self.width, self.state_bytes = layout.width, VECTOR_BYTES * layout.slots
         self._counts = system.counts()
         self._moments = system.crystal.moment / (system.crystal.moment @ self._counts)
@@ -115,7 +116,7 @@ class ClassicalSampler(Sampler):
 
     def _pattern(self) -> tuple[np.ndarray, float]:
         """Return `order_patterns` as (patterns, slots, 16). A ferromagnet needs none."""
-        if self.system.first_release or self.system.ground_state().order == "ferromagnet":
+        if not self.system.measures_order or self.system.ground_state().order == "ferromagnet":
             return np.zeros((0, self.layout.slots, LANES), dtype=np.float32), 1.0
         patterns, saturated = order_patterns(self.system)
         return aligned(self.layout.to_lanes(patterns).swapaxes(0, 1)), saturated
@@ -216,8 +217,8 @@ class ClassicalSampler(Sampler):
             "site_m": site_m,
             "Sz2": mean["Sz2"],
         }
-        if not self.staggered and self.system.ground_state().order != "ferromagnet":
-            return results  # release 1.0 did not measure the order parameter
+        if not self.system.measures_order and self.system.ground_state().order != "ferromagnet":
+            return results
         return results | {
             "order_parameter": mean["order"],
             "order_binder": _cumulant(mean["order2"], mean["order4"]),

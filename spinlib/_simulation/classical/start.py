@@ -26,7 +26,7 @@ def lowest_state(system: System) -> Start:
     """
     state = system.ground_state()
     parallel = np.ones((1, 1, 1, len(system.model.S)))
-    if system.first_release:
+    if not system.measures_order:
         return _rigid_sublattices(system, parallel, state.axis)
     if not state.collinear:
         spiral = _with_averages(system, system.directions())
@@ -66,7 +66,7 @@ def _rigid_sublattices(system: System, signs: Floats, axis: Floats) -> Start:
 
     order = np.array([1.0, -1.0])[:count, None]
     best = (order * axis).ravel()
-    if system.h.any() or system.first_release:
+    if system.h.any() or not system.measures_order:
         along = system.h / np.hypot.reduce(system.h) if system.h.any() else axis
         guesses = [order * u + 0.1 * along for u in (axis, -axis, *frame_about(along))]
         for guess in [*guesses, *(guess + _NUDGE for guess in guesses)]:

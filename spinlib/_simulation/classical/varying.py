@@ -56,4 +56,4 @@ def _stored(prefix: str, lanes: Sequence[Constants]) -> State:
 def _restored(prefix: str, state: State, box: Box) -> Box:
     own = {name.removeprefix(prefix): x for name, x in state.items() if name.startswith(prefix)}
     absent = dict.fromkeys(("Jz", "J_tensor", "K_tensor", "K_cubic"))
-    return box._replace(**absent | own, in_field=bool(own["zeeman"].any()))  # type: ignore[arg-type]
+    return box._replace(**absent | own)  # type: ignore[arg-type]

@@ -1,21 +1,24 @@
 """Langevin dynamics of classical spins."""
 
+from concurrent.futures import Executor
 from functools import partial
-from typing import NamedTuple, Unpack
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..._checks import Floats, Ints, count, finite, positive, temperatures
 from ..._compiled import aligned
+from ..._files import FileName
 from ..._model import Model
 from ..._model.alloy import is_alloy
 from ..._warnings import warn
 from ..classical.sampler import ClassicalSampler
 from ..engine.alloys import sampler_for
 from ..engine.driver import sample, simulate, warn_if_unsettled
+from ..engine.identity import stored_identity
 from ..engine.initial import starting_from
-from ..engine.options import RunOptions, stored_identity, takes_run_options, with_defaults
+from ..engine.options import RunOptions
 from ..engine.run import Run
 from ..engine.sampler import State
 from ..engine.system import System
@@ -185,7 +188,6 @@ def _interval(angle: float, steps: int, record: int | None) -> int:
     return divisor if record or 2 * divisor >= longest else longest
 
 
-@takes_run_options
 def llg(
     model: Model,
     kT: ArrayLike,
@@ -200,7 +202,12 @@ def llg(
     initial: ArrayLike | Run | None = None,
     record: int | None = None,
     periodic: bool | tuple[bool, bool, bool] = (True, True, True),
-    **options: Unpack[RunOptions],
+    equilibration: int | None = None,
+    replicas: int = 1,
+    threads: int | None = None,
+    executor: Executor | None = None,
+    checkpoint: FileName | None = None,
+    progress: bool | None = None,
 ) -> Run:
     r"""Integrate the stochastic Landau-Lifshitz-Gilbert equation for a box of classical spins.
 
@@ -258,28 +265,35 @@ def llg(
     RuntimeWarning
         If `dt` biases the result, or the run is too short for its error bars to be trusted.
     """
-    system, kT = System.checked(model, cells, h, periodic, options), temperatures(kT)
+    options = RunOptions(
+        equilibration=equilibration,
+        replicas=replicas,
+        threads=threads,
+        executor=executor,
+        checkpoint=checkpoint,
+        progress=progress,
+    )
+    system, kT = System.checked(model, cells, h, periodic, checkpoint), temperatures(kT)
     friction = finite("damping", damping)
     if friction.ndim or friction < 0:
         raise ValueError(f"damping = {friction} must be one number, 0 or above")
-    options = with_defaults(options)
     must_settle = steps is None and k is None and record is None and friction > 0 and kT.any()
     steps = _USUAL_STEPS if steps is None else count("steps", steps)
-    replicas = count("replicas", options["replicas"])
+    replicas = count("replicas", replicas)
     if record is not None and (record := count("record", record)) > steps:
         raise ValueError(f"record = {record} must be at most steps = {steps}")
     if k is not None:
         k = allowed_wave_vectors(k, system)
     system = starting_from(system, initial, kT)
-    if initial is not None and options["equilibration"] is None:
+    if initial is not None and equilibration is None:
         options["equilibration"] = 0
 
     dt = _time_step(dt, system, kT, float(friction))
     interval = _interval(fastest_rate(system, kT.max(), float(friction)) * dt, steps, record)
-    stored = stored_identity(options)
+    stored = stored_identity(checkpoint)
     was = stored.get("options", {})
     if np.isclose(was.get("dt", 0), dt, rtol=1e-12, atol=0) and was.get("record") == record:
-        dt, (_, interval, *_) = was["dt"], stored["layout"]  # the stored run goes on as it began
+        dt, interval = was["dt"], stored["layout"][1]  # the stored run goes on as it began
     copies = 1 if is_alloy(model) else replicas
     motion = _Motion(float(friction), dt, steps, interval, k, record, copies)
     sampler = sampler_for(system, partial(_LangevinSampler, motion=motion, temperatures=kT.size))

@@ -34,14 +34,12 @@ class Spectrum(Tabular):
     separate parts of the run, or of the arrangements of an alloy.
     """
 
-    _antiparallel = False  # for a pickle of release 1.0
-
     def __init__(self, run: Run, extras: dict[str, np.ndarray]) -> None:
         self._run, self._kT = run, np.asarray(run.kT)
         self._k = np.array(run.options["k"])
         self._power = extras["power"]  # (temperatures, groups, wave vectors, frequencies)
         self._sampling = float(extras["sampling"])
-        self._antiparallel = bool(extras.get("antiparallel", False))
+        self._antiparallel = bool(extras["antiparallel"])
 
     def _shaped(self, values: Floats) -> Values:
         shaped = values.reshape(self._kT.shape + self._k.shape[:-1] + values.shape[2:])

@@ -21,8 +21,6 @@ class Trajectory(Tabular):
         Per spin, shape ``kT.shape + (n,)``.
     """
 
-    _opposed = False  # for a pickle of release 1.0
-
     def __init__(self, run: Run, extras: dict[str, np.ndarray]) -> None:
         self._kT = np.asarray(run.kT)
         frames = extras["frames"].reshape(self._kT.shape + extras["frames"].shape[1:])

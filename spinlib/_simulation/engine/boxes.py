@@ -3,6 +3,7 @@
 from math import prod
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..._checks import Floats, Ints, box, count
 from ..._model import Model, ground_state
@@ -24,9 +25,30 @@ def bonded_axes(model: Model) -> np.ndarray:
     return np.count_nonzero(connectivity(model.bonds, len(model.S)).loops, axis=0) > 0
 
 
+def box_for(
+    model: Model,
+    spins: float,
+    *,
+    shape: ArrayLike = 1.0,
+    least: ArrayLike = 1,
+    even: bool = False,
+) -> Cells:
+    """Return a box of about so many spins, grown until the order closes round it.
+
+    Its edges along the bonded axes have the ratios `shape`, and at `least` so many cells.
+    """
+    bonded, wave_vector = bonded_axes(model), ground_state(model).wave_vector
+    ratios = np.where(bonded, shape, 1.0)
+    volume = spins / model.concentration.sum() / ratios.prod()
+    edges = np.maximum(np.rint(ratios * volume ** (1 / max(bonded.sum(), 1))), least).astype(int)
+    if even:
+        edges += edges % 2
+    return box(np.where(bonded, list(map(_fitting_edge, edges, wave_vector)), 1))
+
+
 def default_cells(model: Model, periodic: tuple[bool, ...]) -> Cells:
     """Return the usual box, grown until it holds the bonds and the order."""
-    state, bonded = ground_state(model), bonded_axes(model)
+    state = ground_state(model)
     least = np.maximum(_edges_for_bonds(model, periodic), _USUAL_EDGE)
     # A short box fits a long spiral by holding next to none of it. With an odd edge, half a turn
     # of one that is nearly antiferromagnetic closes.
@@ -34,8 +56,7 @@ def default_cells(model: Model, periodic: tuple[bool, ...]) -> Cells:
     if winding.any():
         axis = winding.argmax()
         least[axis] = max(least[axis], (0.5 - _MISFIT) / winding[axis])
-    edges = [_fitting_edge(n, q) for n, q in zip(least, state.wave_vector, strict=True)]
-    cells = box(np.where(bonded, edges, 1))
+    cells = box_for(model, spins=0, least=least)
     if prod(cells) > _MOST_DEFAULT_CELLS:
         raise ValueError(
             f"the model has {state}, and it takes {cells} cells to hold that order and its bonds, "

@@ -8,7 +8,7 @@ import numpy as np
 from ... import _archive
 from ..._files import FileName, file_path, require_writable
 from ..._model import Model
-from .identity import Identity, difference, is_of_model
+from .identity import Identity, difference, of_model
 from .sampler import Sampler, State
 from .tasks import Schedule, Task
 
@@ -16,11 +16,15 @@ _SHORTEST_WAIT, _LONGEST_WAIT = 1.0, 60.0  # seconds between writes
 _WAIT_PER_WRITE = 20  # so that writing takes at most 5% of the time
 
 
+def _rounds(identity: Identity) -> int:
+    _, interval, _ = identity["layout"]
+    return identity["sweeps"] // interval
+
+
 def can_be_extended(header: dict[str, Any]) -> bool:
     """Tell whether each finished task of a checkpoint has kept its last state."""
-    rounds = header["identity"]["sweeps"] // header["identity"]["layout"][1]
     tasks = zip(header["done"], header["state"], strict=True)
-    return all(done < rounds or "kT" in names for done, names in tasks)
+    return all(done < _rounds(header["identity"]) or "kT" in names for done, names in tasks)
 
 
 class Checkpoint:
@@ -40,13 +44,8 @@ class Checkpoint:
     def _unpack(self, header: dict[str, Any], arrays: dict[str, np.ndarray]) -> None:
         self.identity = dict(header["identity"])
         self._extensible = can_be_extended(header)
-        _, interval, _, *counts = self.identity["layout"]
-        rounds = self.identity["sweeps"] // interval
-        if counts:  # release 1.0 kept only the numbers of bins and of traced rounds
-            self._schedule = Schedule.even(rounds, *counts)
-            self.identity["layout"] = self.identity["layout"][:3]
-        else:
-            self._schedule = Schedule(rounds, arrays["bins"], arrays["traced"])
+        rounds = _rounds(self.identity)
+        self._schedule = Schedule(rounds, arrays["bins"], arrays["traced"])
         for n, (done, names) in enumerate(zip(header["done"], header["state"], strict=True)):
             state = {name: arrays[f"{n}/state/{name}"] for name in names}
             self._tasks.append(Task(done, state, arrays[f"{n}/sums"], arrays[f"{n}/trace"]))
@@ -65,9 +64,11 @@ class Checkpoint:
             self._schedule = schedule
             self.write(fresh)
             return schedule, fresh
-        wanted = {name: x for name, x in identity.items() if name not in ("model", "release")}
+        wanted = {name: x for name, x in identity.items() if name != "model"}
         wanted["sweeps"] = min(wanted["sweeps"], stored["sweeps"])  # a longer run extends it
-        if cause := difference(stored, wanted) if is_of_model(stored, model) else "another model":
+        own = of_model(stored, model)
+        cause = difference(own, wanted) if own else "another model"
+        if cause:
             raise ValueError(
                 f"checkpoint '{self._path}' was made with {cause}: repeat the first call "
                 f"exactly or with more {sampler.counted}, or name another file"
@@ -78,8 +79,8 @@ class Checkpoint:
             if not self._extensible:
                 raise ValueError(
                     f"checkpoint '{self._path}' was made with {sampler.counted} = "
-                    f"{stored['sweeps']} and cannot be extended: it holds no last state, since "
-                    "that took over 1 GB or release 1.0 wrote it"
+                    f"{stored['sweeps']} and cannot be extended: it holds no last state, as when "
+                    "that takes over 1 GB"
                 )
             self._schedule = old.extended(schedule)
             tasks = [self._schedule.carry_over(task, old) for task in tasks]

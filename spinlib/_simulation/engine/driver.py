@@ -12,8 +12,8 @@ from ..._memory import require_memory
 from ..._warnings import warn
 from .alloys import Alloy, by_species, in_alloy_box, pooled
 from .checkpoint import Checkpoint
-from .identity import Identity, sketch
-from .options import RunOptions, of_first_release, stored_identity, with_defaults
+from .identity import Identity, sketch, stored_identity
+from .options import RunOptions, with_defaults
 from .run import Run
 from .sampler import Sampler
 from .statistics import influences, settled, standard_errors
@@ -48,7 +48,7 @@ def simulate(
         run, _ = sample(sampler, kT, usual if sweeps is None else sweeps, seed, **options)
         warn_if_unsettled(run, sampler.counted)
         return run
-    reached = max(usual, stored_identity(options).get("sweeps", 0))
+    reached = max(usual, stored_identity(options.get("checkpoint")).get("sweeps", 0))
     first = sample(sampler, kT, reached, seed, **options)
 
     def again(sweeps: int, equilibration: int | None) -> Sampled:
@@ -126,6 +126,10 @@ def arguments(source: Sampler | Alloy, kT: ArrayLike, replicas: int, traced: int
         "layout": [sampler.width, sampler.interval, sampler.columns],
         "traced": traced,
     }
+    if sampler.cuts:
+        found["cuts"] = list(sampler.cuts)
+    if not system.measures_order:
+        found["measures_order"] = False
     if isinstance(source, Alloy):
         found["arrangements"] = max(source.count, replicas)
     return found
@@ -190,8 +194,6 @@ def sample(
     tasks = [plans[0].unstarted()] * (per_plan * arrangements)
     if store:
         identity = {"model": sketch(system.model)} | parameters | given
-        if not (system.first_release or of_first_release(stored)):
-            identity["release"] = 2
         schedule, tasks = store.resume(system.model, identity, sampler, schedule, tasks)
         plans = [plan._replace(schedule=schedule) for plan in plans]
     jobs = [Job(plan, n, n < kept) for plan in plans for n in range(per_plan)]
@@ -248,7 +250,7 @@ def _averages(plan: Plan, tasks: list[Task]) -> dict[str, np.ndarray]:
         row: dict[str, Any] = {"kT": kT}
         for name in values:
             row |= {name: values[name], f"{name}_error": errors[name]}
-            if name == "Sz2":  # here the columns of release 1.0 end, and they keep their places
+            if name == sampler.status_after:
                 row |= status
         rows.append(row | status)
     return {name: np.array([row[name] for row in rows]) for name in rows[0]}

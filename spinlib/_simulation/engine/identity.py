@@ -8,12 +8,15 @@ from typing import Any
 
 import numpy as np
 
+from ... import _archive, _migrations
+from ..._files import FileName, file_path
 from ..._model import Model
-from ..._model.parameters import fingerprint, first_fingerprint
+from ..._model.parameters import arguments
 
 Identity = dict[str, Any]
 
 _ROUNDING = 1e-9  # of the largest in a list: far above what processors differ by, and below noise
+_OPTIONAL = ("traced", "cuts")  # a checkpoint that does not state these has the usual ones
 #: The numbers of a model, in groups whose members share a scale.
 _GROUPS = {
     "geometry": ("cell", "positions"),
@@ -37,17 +40,28 @@ def sketch(model: Model) -> dict[str, Any]:
     return found
 
 
-def is_of_model(stored: Identity, model: Model) -> bool:
-    """Tell whether the checkpoint with this identity was made with this model."""
-    if isinstance(stored["model"], str):  # up to version 2, a digest
-        return stored["model"] in (fingerprint(model), first_fingerprint(model))
-    return _same(stored["model"], sketch(model))
+def stored_identity(checkpoint: FileName | None) -> Identity:
+    """Return the arguments of the run in a checkpoint, if there is one that can be read."""
+    if checkpoint is None:
+        return {}
+    try:
+        header, _ = _archive.read(file_path("checkpoint", checkpoint), "checkpoint", arrays=False)
+        return dict(header["identity"])
+    except (ValueError, KeyError, TypeError):  # `Checkpoint` will say what is wrong
+        return {}
+
+
+def of_model(stored: Identity, model: Model) -> Identity | None:
+    """Return the identity of a checkpoint if it was made with this model, and otherwise None."""
+    if "model" not in stored:
+        return _migrations.recognised(stored, arguments(model))
+    return stored if _same(stored["model"], sketch(model)) else None
 
 
 def difference(stored: Identity, wanted: Mapping[str, Any]) -> str | None:
-    """Name the first of the `wanted` arguments that a checkpoint has otherwise."""
+    """Name the first of the `wanted` arguments that a checkpoint states otherwise."""
     for name, value in json.loads(json.dumps(wanted)).items():
-        was = stored.get(name, value if name == "traced" else None)  # which version 2 left out
+        was = stored.get(name, value if name in _OPTIONAL else None)
         if not _same(was, value):
             return f"{name} = {reprlib.repr(was)}, not {reprlib.repr(value)}"
     return None

@@ -83,15 +83,13 @@ class Run(Tabular):
         attributes too: ``algorithm``, or ``damping``, ``dt`` and ``steps``.
     """
 
-    _spins = None  # (arrangements, systems, *cells, sites, 3); a pickle of release 1.0 has none
-
     def __init__(
         self,
         model: Model,
         parameters: dict[str, Any],
         values: dict[str, np.ndarray],
         extras: dict[str, np.ndarray],
-        spins: np.ndarray | None = None,
+        spins: np.ndarray | None = None,  # (arrangements, systems, *cells, sites, 3)
     ) -> None:
         self.model, self._spins = model, spins
         self._parameters, self._values, self._extras = parameters, values, extras

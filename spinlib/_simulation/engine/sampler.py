@@ -25,6 +25,9 @@ class Sampler:
     columns: int  # numbers in a measurement; the first are x (see `coupling`), order^2 and order^4
     state_bytes: float
     watched: tuple[str, ...] = ("m2", "energy")  # the estimates that must have stopped drifting
+    status_after = "Sz2"  # the estimate that `replicas` and `equilibrated` follow in a CSV file
+    cuts: tuple[int, ...] = ()  # the parts along each edge, if the state holds the box in parts
+    near_Tc = False  # set by a caller that looks for Tc, and so keeps the temperatures about it
     counted = "sweeps"  # what the user calls a unit of work
     by_species = False  # whether in an alloy the estimates "site_..." already run over the species
 

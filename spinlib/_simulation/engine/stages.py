@@ -15,9 +15,10 @@ from ..._model import Model
 from .alloys import Alloy
 from .checkpoint import can_be_extended
 from .driver import Sampled, arguments, example_of, in_whole_rounds, sample, until_settled
-from .identity import Identity, difference, is_of_model
-from .options import RunOptions, of_first_release, with_defaults
+from .identity import Identity, difference, of_model
+from .options import RunOptions, with_defaults
 from .sampler import Sampler
+from .system import System
 
 _MOST_DELETED = 1000  # stages that may be missing from a folder, and the later ones still be found
 
@@ -51,8 +52,11 @@ class Stages:
         self._unused = [stage for stage in self._unchecked if stage.identity["seed"] in ours]
         taken = {stage.identity["seed"] for stage in self._unused}
         self._fresh_seeds = (each for each in _chain(self.seed) if each not in taken)
-        #: Whether release 1.0 began these runs.
-        self.first_release = any(of_first_release(stage.identity) for stage in self._unused)
+
+    def laid_out(self, system: System) -> System:
+        """Return the system with the cuts that the stored runs of its box have."""
+        stored = (system.as_in(stage.identity).cuts for stage in self._unused)
+        return system._replace(cuts=next(filter(None, stored), None))
 
     def run(
         self,
@@ -95,7 +99,7 @@ class Stages:
     def _require_own_folder(self, model: Model) -> None:
         """The first run decides: later ones may be of an alloy's arrangements, or rescaled."""
         stored, self._unchecked = self._unchecked, []
-        if stored and not any(is_of_model(stage.identity, model) for stage in stored):
+        if stored and not any(of_model(stage.identity, model) for stage in stored):
             raise ValueError(
                 f"the checkpoints in '{self._folder}' were made with another model: repeat the "
                 "first call, or name another folder"
@@ -123,9 +127,8 @@ class Stages:
             length = stage.identity["sweeps"]
             if length > sweeps or (length < sweeps and not stage.extensible):
                 return False
-            if difference(stage.identity, wanted):
-                return False
-            return is_of_model(stage.identity, source.system.model)
+            own = of_model(stage.identity, source.system.model)
+            return own is not None and not difference(own, wanted)
 
         found = max(filter(fits, self._unused), key=lambda x: x.identity["sweeps"], default=None)
         if found:
@@ -154,10 +157,7 @@ def _stages_in(folder: Path) -> list[_Stage]:
 def _stage(path: Path) -> _Stage:
     header: dict[str, Any] = _archive.read(path, "checkpoint", arrays=False)[0]
     with _archive.damage_reported(path, "checkpoint"):
-        identity = header["identity"] | {"layout": header["identity"]["layout"][:3]}
-        # The table of release 1.1 measured other things, so its runs give their seed and no more.
-        outdated = header["version"] < 3 and identity["method"] == "micromagnetics"
-        return _Stage(path, identity, can_be_extended(header), not outdated)
+        return _Stage(path, header["identity"], can_be_extended(header), not header.get("obsolete"))
 
 
 def subfolder(options: RunOptions, name: str) -> Path | None:

@@ -7,10 +7,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..._checks import Floats, Ints, box, field
+from ..._files import FileName
 from ..._model.model import Model, require_model
 from ..._model.order import GroundState, ground_state
 from .boxes import Cells, chosen_cells, default_cells, warn_of_faults
-from .options import RunOptions, of_first_release, stored_identity
+from .identity import Identity, of_model, stored_identity
 
 
 class Initial(NamedTuple):
@@ -47,9 +48,11 @@ class System(NamedTuple):
     cells: Cells
     h: Floats
     periodic: tuple[bool, ...]
-    first_release: bool = False  # a checkpoint of 1.0 goes on, so lay out and measure as it did
     initial: Initial | None = None
     arrangement: Arrangement | None = None
+    # A checkpoint states these two, so that its run goes on as it began.
+    cuts: Cells | None = None  # the parts along each edge; by default the sampler chooses
+    measures_order: bool = True  # or else only the net moment, starting from parallel spins
 
     @classmethod
     def checked(
@@ -58,19 +61,27 @@ class System(NamedTuple):
         cells: object,
         h: ArrayLike,
         periodic: object,
-        options: RunOptions | None = None,
+        checkpoint: FileName | None = None,
     ) -> "System":
         """Validate the user's arguments, and warn of a box that misrepresents the magnet.
 
-        With no `cells`, a checkpoint among the `options` keeps its box.
+        With no `cells`, a `checkpoint` keeps its box.
         """
         require_model(model)
-        stored = stored_identity(options or {})
+        stored = stored_identity(checkpoint)
         if cells is None:
             cells = stored.get("cells") or default_cells(model, _faces(periodic))
         system = cls.exactly(model, chosen_cells(model, cells), h, periodic)
         warn_of_faults(model, system.cells, system.periodic)
-        return system._replace(first_release=of_first_release(stored))
+        return system.as_in(stored) if stored else system
+
+    def as_in(self, stored: Identity) -> "System":
+        """Return this system as a checkpoint laid it out and measured it, if it is of this box."""
+        own = of_model(stored, self.model) if stored.get("cells") == list(self.cells) else None
+        if own is None:
+            return self
+        cuts = box(own["cuts"]) if "cuts" in own else None
+        return self._replace(cuts=cuts, measures_order=own.get("measures_order", True))
 
     @classmethod
     def exactly(cls, model: Model, cells: object, h: ArrayLike, periodic: object) -> "System":

@@ -1,18 +1,19 @@
 """`quantum_monte_carlo`: what it accepts, and how its measurements become results."""
 
+from concurrent.futures import Executor
 from functools import partial
-from typing import Unpack
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..._checks import Floats, count, temperatures
+from ..._files import FileName
 from ..._memory import require_memory
 from ..._model import Model
 from ..._model.model import with_quantum_K
 from ..engine.alloys import Alloy, sampler_for
 from ..engine.driver import USUAL_SWEEPS, example_of, simulate
-from ..engine.options import RunOptions, takes_run_options
+from ..engine.options import RunOptions
 from ..engine.run import Run
 from ..engine.sampler import Sampler, State
 from ..engine.system import System
@@ -20,7 +21,7 @@ from .axis import conserved_axis, length_over_projection
 from .clusters import LINES_PER_TURN
 from .hamiltonian import hamiltonian
 from .sweep import NET_ABS_MZ, NET_COLUMNS, NET_MZ2, SITES, Chain, make_sweeps, room_for
-from .terms import GRAPH, split
+from .terms import split
 
 _MOST_ITEMS = 2**29 - 1  # operators or world lines: four legs to each are numbered in 32 bits
 _ITEMS_PER_CALL = 200_000  # about 20 ms
@@ -78,8 +79,6 @@ class QuantumSampler(Sampler):
 
     def swept(self, state: State, first: int, count: int, passes: float) -> tuple[Floats, Floats]:
         """Return a row of measurements for each sweep, and the mean length of its worms."""
-        if state["string"].shape[1] == GRAPH:  # from release 1.0, where every graph was a CROSS
-            state["string"] = np.pad(state["string"], [(0, 0), (0, 1)])
         chain = Chain(*(state[name] for name in Chain._fields))
         rows = np.zeros((count, self.columns))
         return rows, make_sweeps(self.terms, float(state["kT"][0]), chain, first < 0, passes, rows)
@@ -120,7 +119,6 @@ class QuantumSampler(Sampler):
         return -np.log(kT)  # a string of n operators has the weight kT^-n
 
 
-@takes_run_options
 def quantum_monte_carlo(
     model: Model,
     kT: ArrayLike,
@@ -130,7 +128,12 @@ def quantum_monte_carlo(
     seed: int | None = None,
     *,
     periodic: bool | tuple[bool, bool, bool] = (True, True, True),
-    **options: Unpack[RunOptions],
+    equilibration: int | None = None,
+    replicas: int = 1,
+    threads: int | None = None,
+    executor: Executor | None = None,
+    checkpoint: FileName | None = None,
+    progress: bool | None = None,
 ) -> Run:
     r"""Sample a box of quantum spins, with no error but the statistical one.
 
@@ -185,7 +188,15 @@ def quantum_monte_carlo(
     RuntimeWarning
         If a run of given `sweeps` still drifts, or is too short for its error bars to be trusted.
     """
-    system = System.checked(model, cells, h, periodic, options)
+    options = RunOptions(
+        equilibration=equilibration,
+        replicas=replicas,
+        threads=threads,
+        executor=executor,
+        checkpoint=checkpoint,
+        progress=progress,
+    )
+    system = System.checked(model, cells, h, periodic, checkpoint)
     sampler = sampler_for(system, partial(QuantumSampler, kT=temperatures(kT)))
     length = USUAL_SWEEPS if sweeps is None else count("sweeps", sweeps)
     _require_operators(sampler, float(temperatures(kT).max()), length)

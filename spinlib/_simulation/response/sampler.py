@@ -48,6 +48,7 @@ class OrderSampler(_Sampler):
     """Measures the order parameter and the moment, along the magnet's critical axes."""
 
     method = "order"
+    near_Tc = True
 
     def __init__(self, system: System, magnet: Magnet) -> None:
         super().__init__(system, magnet)

@@ -90,14 +90,6 @@ def test_a_box_cut_unevenly_samples_and_moves_as_a_whole_one():
     assert cut_motion.spins == pytest.approx(motion.spins, abs=1e-3)
 
 
-@pytest.mark.parametrize("lattice", ["bcc", "fcc"])
-def test_squares_are_shared_inside_a_row(lattice):
-    system = System.exactly(sl.ferromagnet(lattice, J=1.3), (3, 3, 8), FIELD, (True,) * 3)
-    box = layout.Layout(system).box
-    kinds = box.kinds[box.kind].reshape(-1, 8)[:, 1:-1]
-    assert (kinds["single"] - kinds["first"] == 8).all()
-
-
 def test_an_end_of_a_row_joins_it_if_no_bond_leads_on():
     # On bcc each site has all its neighbours in its own layer of cells and in one other.
     system = System.exactly(sl.ferromagnet("bcc", J=1.3), (3, 3, 8), FIELD, (True,) * 3)

@@ -101,17 +101,17 @@ def test_antithetic_pass_shortens_the_memory_at_the_critical_point():
 
 
 @pytest.mark.parametrize(
-    "kT, cells, h, sparing",
+    "kT, cells, near_Tc, sparing",
     [
-        ([1.9, 2.2], 12, 0.0, True),
-        ([1.0, 2.05], 12, 0.0, False),
-        ([2.05, 3.0], 12, 0.0, False),
-        ([2.05], 4, 0.0, False),
-        ([2.05], 12, 0.1, False),
+        ([1.9, 2.2], 12, True, True),
+        ([1.9, 2.2], 12, False, False),
+        ([1.0, 2.05], 12, True, False),
+        ([2.05], 4, True, False),
     ],
 )
-def test_heat_bath_is_spared_only_where_a_long_box_is_near_tc(kT, cells, h, sparing):
-    sampler = MonteCarloSampler(System.checked(sl.ferromagnet("bcc", J=1, S=1), cells, h, True))
+def test_heat_bath_is_spared_only_where_a_long_box_is_near_tc(kT, cells, near_Tc, sparing):
+    sampler = MonteCarloSampler(System.checked(sl.ferromagnet("bcc", J=1, S=1), cells, 0.0, True))
+    sampler.near_Tc = near_Tc
     state = sampler.start(np.resize(kT, sampler.width), np.random.SeedSequence(1))
     assert (sampler.recipe_for(state).heat_bath < 1) == sparing
 
