@@ -14,6 +14,7 @@ import tempfile
 import warnings
 from concurrent.futures import Executor, Future
 from contextlib import suppress
+from functools import cache
 from pathlib import Path
 from unittest.mock import patch
 
@@ -63,6 +64,7 @@ def with_every_term():
     return sl.alloy("bcc", {"A": 0.3, "B": 0.6}, J=1.3, S=1.5, K=0.2).replace(**terms)
 
 
+@cache
 def signatures():
     """Each public function's and method's arguments: name, kind and default."""
     found = {}
@@ -70,7 +72,9 @@ def signatures():
         for name in module.__all__:
             found[f"{module.__name__}.{name}"] = getattr(module, name)
     for name, thing in list(found.items()):
-        if inspect.isclass(thing):
+        if inspect.isclass(thing) and issubclass(thing, Exception):
+            found[name] = None
+        elif inspect.isclass(thing):
             found |= {f"{name}.{k}": v for k, v in inspect.getmembers(thing) if k[0] != "_"}
             if thing is not sl.Model:  # results are only ever returned
                 found[name] = None

@@ -69,8 +69,9 @@ def test_results_keep_their_attributes(results, promised):
 
 
 def test_csv_columns_keep_their_names_and_places(results, promised):
-    for name, columns in promises.csv_columns(results).items():
-        assert columns[: len(promised["columns"][name])] == promised["columns"][name]
+    columns = promises.csv_columns(results)
+    for name, old in promised["columns"].items():
+        assert columns[name][: len(old)] == old
 
 
 def test_units_keep_their_values(promised):
