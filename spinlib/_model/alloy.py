@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._checks import Ints, choice, positive, scalar
-from .bonds import reverse, row_keys, seen_from_other_end
+from .bonds import mean_with_reverse, row_keys
 from .cells import taken
 from .crystal import LATTICES, Shells, crystal
 from .model import Model, places
@@ -35,7 +35,7 @@ def alloy(
     J : float, sequence of float, or dict
         By shell, and in a dict by pair of species. It is not weighted by concentration.
     **options
-        As in `crystal`. S, K, moment and K_cubic may be dicts with a value for each species.
+        As in `crystal`. S, moment and the single-ion constants may be dicts by species.
 
     Returns
     -------
@@ -49,13 +49,14 @@ def alloy(
     present = [name for name, share in species.items() if scalar("concentration", share)]
     if not present:
         raise ValueError(f"species = {species!r} leaves every place vacant")
-    for name in {"labels", "concentration"} & options.keys():
-        raise ValueError(f"{name} = {options[name]!r} cannot be given: it comes from species")
+    for name in "labels", "concentration":
+        if name in options:
+            raise ValueError(f"{name} = {options[name]!r} cannot be given: it comes from species")
     labels = present * len(np.asarray(positions))
     for name in site_arrays():
         if isinstance(values := options.get(name), Mapping):
-            for missing in [label for label in present if label not in values][:1]:
-                raise ValueError(f"{name} = {values!r} has no value for {missing!r}")
+            if missing := [label for label in present if label not in values]:
+                raise ValueError(f"{name} = {values!r} has no value for {missing[0]!r}")
             options[name] = [values[label] for label in labels]
     absent = set(species) - set(present)
     constants: dict[str, Any] = {"J": J, "periodic": periodic, **options}
@@ -142,7 +143,6 @@ def average_crystal(model: Model) -> AverageCrystal:
     i, j = model.bonds[:, 0], model.bonds[:, 1]
     bonds = np.column_stack([place[i], place[j], model.bonds[:, 2:]])
     _, first, bond_of = np.unique(row_keys(bonds), return_index=True, return_inverse=True)
-    backwards = np.argsort(row_keys(reverse(bonds[first])))
 
     constants = {"J": np.zeros(len(first))}
     kept = np.zeros(len(first), dtype=bool)
@@ -154,8 +154,8 @@ def average_crystal(model: Model) -> AverageCrystal:
                 weight = c * lengths / np.sqrt(filling)[place]
                 total = np.zeros((len(first), *values.shape[1:]))
                 np.add.at(total, bond_of, (values.T * weight[i] * weight[j]).T)
-                constants[name] = (total + seen_from_other_end(total[backwards])) / 2
-                kept |= constants[name].reshape(len(first), -1).any(axis=1)
+                constants[name] = mean_with_reverse(bonds[first], total)
+                kept |= constants[name].any(axis=tuple(range(1, total.ndim)))
             else:
                 constants[name] = np.tensordot(share * lengths, values, 1)
     average = Model(

@@ -8,7 +8,6 @@ import numpy as np
 from .._checks import Floats, finite
 from .crystal import Shells, crystal
 from .model import Model, nearest_spin
-from .parameters import Note
 
 _INDUCED_SHARE = 0.1  # of the largest moment: an atom with less is a ligand
 
@@ -56,7 +55,7 @@ def from_ase(atoms: Any, J: Shells, **options: Any) -> Model:  # noqa: ANN401
     if bare := np.count_nonzero(~is_site & (size == 0)):
         notes.append(f"left out the atoms without a moment ({bare} per cell)")
     if induced := np.count_nonzero(~is_site & (size > 0)):
-        notes.append(Note(f"atoms with a small moment ({induced} per cell) count in Ms alone"))
+        notes.append(f"atoms with a small moment ({induced} per cell) count in Ms alone")
     ligand_moment = moments[~is_site].sum() * np.sign(moments[is_site].sum())
     return model.replace(
         quantum=options.get("S") is not None,
@@ -70,15 +69,11 @@ def _sites(symbols: np.ndarray, size: Floats, J: Shells, options: dict[str, Any]
     """Return which atoms carry a spin."""
     pairs = [key for key in J if isinstance(key, tuple)] if isinstance(J, Mapping) else []
     named = np.isin(symbols, [label for pair in pairs for label in pair])
-    possible = size > 0 if size.any() else np.ones(len(size), dtype=bool)
-    # A program may list a value for each atom that could be one, however small its moment.
-    lengths = {np.size(options[name]) for name in ("S", "K", "moment", "labels") if name in options}
-    if np.count_nonzero(possible) in lengths - {1}:
-        return possible
     if size.any():
-        return (size >= _INDUCED_SHARE * size.max()) | (possible & named)
-    if len(set(symbols)) <= 1:
-        return possible
+        return (size >= _INDUCED_SHARE * size.max()) | (named & (size > 0))
+    lengths = {np.size(options[name]) for name in ("S", "K", "moment", "labels") if name in options}
+    if len(set(symbols)) <= 1 or len(symbols) in lengths:
+        return np.ones(len(symbols), dtype=bool)
     if not named.any():
         raise ValueError(
             f"atoms has no magnetic moments, so nothing tells which of "

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from .._checks import Floats, Ints, finite
 from .lattice import triangular_basis
+from .terms import BondTerm, term_arrays
 
 FARTHEST_OFFSET = 1000  # cells; keeps `row_keys` within 64 bits
 _ROUNDING = 1e-12
@@ -54,51 +55,68 @@ def bond_rows(bonds: ArrayLike, n_sites: int) -> Ints:
 
 
 def both_directions(
-    bonds: ArrayLike, J: ArrayLike, J_tensor: ArrayLike | None, n_sites: int
-) -> tuple[Ints, Floats, Floats]:
-    """Validate a bond list, add missing reverses, drop zeros and sort."""
-    listed, J = bond_rows(bonds, n_sites), finite("J", J)
-    if J.shape not in ((), (len(listed),)):
-        raise ValueError(f"J has shape {J.shape}: give one number, or {len(listed)} (one per bond)")
-    J = np.full(len(listed), J)
+    bonds: ArrayLike, n_sites: int, **given: ArrayLike | None
+) -> dict[str, np.ndarray]:
+    """Return a model's `bonds` and their constants: checked, sorted, and with every reverse.
+
+    Bonds that have no energy are dropped.
+    """
+    listed = bond_rows(bonds, n_sites)
     _, where, repeats = np.unique(row_keys(listed), return_index=True, return_counts=True)
     if (repeats > 1).any():
         raise ValueError(f"bond {listed[where[repeats > 1][0]].tolist()} is listed twice")
-
-    rows, values = np.concatenate([listed, reverse(listed)]), np.concatenate([J, J])
+    rows = np.concatenate([listed, reverse(listed)])
     _, first, same = np.unique(row_keys(rows), return_index=True, return_inverse=True)
-    unequal = np.abs(values - values[first][same])
-    for b in np.flatnonzero(unequal > _ROUNDING * np.abs(values).max(initial=0))[:1]:
-        raise ValueError(
-            f"bond {rows[b].tolist()} has J = {values[first][same][b]} but its reverse has "
-            f"J = {values[b]}: the two must be equal"
-        )
-    if unequal.any():  # by rounding; both directions get the mean
-        mean = np.bincount(same, values) / np.bincount(same)
-        values = mean[same]
-    if J_tensor is None:
-        kept = first[values[first] != 0]
-        return rows[kept], values[kept], np.broadcast_to(0.0, (len(kept), 3, 3))
 
-    tensors = finite("J_tensor", J_tensor)
-    if tensors.shape not in ((3, 3), (len(listed), 3, 3)):
-        raise ValueError(
-            f"J_tensor has shape {tensors.shape}: give (3, 3), or {(len(listed), 3, 3)} for the "
-            "bonds as they are listed"
-        )
-    tensors = np.broadcast_to(tensors, (len(listed), 3, 3))
-    tensors = np.concatenate([tensors, tensors.mT])
-    unequal = np.abs(tensors - tensors[first][same]).max(axis=(1, 2), initial=0)
-    for b in np.flatnonzero(unequal > _ROUNDING * np.abs(tensors).max(initial=0))[:1]:
-        raise ValueError(
-            f"J_tensor of bond {rows[b].tolist()} is not the transpose of that of its reverse: "
+    shapes, constants = term_arrays(BondTerm), {}
+    kept = np.zeros(len(first), dtype=bool)
+    for name, value in given.items():
+        if value is None and name != "J":
+            continue
+        values = one_for_each("bond", len(listed), name, value, shapes[name])
+        values = np.concatenate([values, seen_from_other_end(values)])
+        entry = tuple(range(1, values.ndim))
+        unequal = np.abs(values - values[first][same]).max(axis=entry)
+        wrong = unequal > _ROUNDING * np.abs(values).max(initial=0)
+        if wrong.any():
+            b = wrong.argmax()
+            raise ValueError(_unlike_reverse(name, rows[b], values[first][same][b], values[b]))
+        constants[name] = values[first]
+        if unequal.any():  # by rounding, so both directions get the mean
+            constants[name] = mean_with_reverse(rows[first], values[first])
+        kept |= constants[name].any(axis=entry)
+
+    absent = {name: np.broadcast_to(0.0, (kept.sum(), *shape)) for name, shape in shapes.items()}
+    return {"bonds": rows[first][kept]} | absent | {name: x[kept] for name, x in constants.items()}
+
+
+def _unlike_reverse(name: str, bond: Ints, own: Floats, other: Floats) -> str:
+    if own.ndim == 2:
+        return (
+            f"{name} of bond {bond.tolist()} is not the transpose of that of its reverse: "
             "the Dzyaloshinskii-Moriya part changes sign when a bond is reversed"
         )
-    # Sorted bonds and their sorted reverses pair off, so this makes the transposes exact.
-    rows, values, tensors = rows[first], values[first], tensors[first]
-    tensors = (tensors + tensors[np.argsort(row_keys(reverse(rows)))].mT) / 2
-    kept = (values != 0) | tensors.any(axis=(1, 2))
-    return rows[kept], values[kept], tensors[kept]
+    return (
+        f"bond {bond.tolist()} has {name} = {own} but its reverse has {name} = {other}: "
+        "the two must be equal"
+    )
+
+
+def mean_with_reverse(bonds: Ints, constants: Floats) -> Floats:
+    """Make the constants of each of these sorted bonds agree exactly with those of its reverse."""
+    backwards = np.argsort(row_keys(reverse(bonds)))
+    return (constants + seen_from_other_end(constants[backwards])) / 2
+
+
+def one_for_each(
+    owner: str, count: int, name: str, value: ArrayLike | None, shape: tuple[int, ...] = ()
+) -> Floats:
+    """Return an entry of this shape for each of `count` sites or bonds, given that or just one."""
+    array = finite(name, value)  # type: ignore[arg-type]
+    if array.shape not in (shape, (count, *shape)):
+        one, each = (shape, (count, *shape)) if shape else ("one number", count)
+        raise ValueError(f"{name} has shape {array.shape}: give {one}, or {each} (one per {owner})")
+    return np.full((count, *shape), array)
 
 
 def find_rows(rows: Ints, wanted: Ints) -> Ints:

@@ -15,12 +15,12 @@ from .terms import Quadratic, SiteTerm
 ROUNDING = 1e-10  # relative to the largest energy of a site
 MOST_DENSE_SITES = 200  # beyond this no matrix is diagonalised
 # Preferred in this order where energies tie: z, the other axes, then the cube's diagonals.
-_STEPS = np.array([s for s in product((0, 1, -1), repeat=3) if any(s)], dtype=float)
-_STEPS = _STEPS[np.lexsort((_STEPS[:, 0] == 0, _STEPS[:, 2] == 0, np.abs(_STEPS).sum(axis=1)))]
-_AXES = _STEPS / np.linalg.norm(_STEPS, axis=1, keepdims=True)
+_STEPS = sorted(product((0, 1, -1), repeat=3), key=lambda s: (np.abs(s).sum(), not s[2], not s[0]))
+_AXES = np.array([step / np.linalg.norm(step) for step in _STEPS[1:]])
 _DESCENTS = 100  # steps from each trial axis, which is enough to tell the valleys apart
 _OFF_SADDLES = np.array([0.02, 0.01, 0.03])  # a small step in no special direction
 _MESH_ENTRIES = 1e6  # wave vectors times matrix elements
+_LONG_WAVES = np.geomspace(1e-3, 0.2, 9)  # wave vectors, out to the spacing of the coarsest mesh
 
 
 class Collinear(NamedTuple):
@@ -154,9 +154,9 @@ def softest_wave(energy: Hamiltonian, spins: Floats, q: Floats) -> tuple[Floats,
         return float(np.linalg.eigvalsh(matrix.at(k))[0])
 
     # A long spiral can hide between k = 0 and the nearest mesh point: follow the softest direction.
-    step = 1e-3 * np.eye(3)[energy.extended]
-    curvature = [[cost(a + b) - cost(a - b) for a in step] for b in step]
-    direction = np.linalg.eigh(curvature)[1][:, 0] @ step
-    ray = np.outer(np.geomspace(1, 200, 9), direction)
+    axes = np.eye(3)[energy.extended]
+    steps = _LONG_WAVES[0] * axes
+    curvature = [[cost(a + b) - cost(a - b) for a in steps] for b in steps]
+    ray = np.outer(_LONG_WAVES, np.linalg.eigh(curvature)[1][:, 0] @ axes)
     mesh, costs = np.vstack([mesh, ray]), np.append(costs, [cost(k) for k in ray])
     return mesh[costs.argmin()], float(costs.min())

@@ -100,10 +100,9 @@ def film(
 def _require_joined(start: Ints, end: Ints, layers: int) -> None:
     """Refuse a film that comes apart between two planes. The arrays hold each bond's layers."""
     rising = start < end
-    steps = np.bincount(start[rising], minlength=layers) - np.bincount(
-        end[rising], minlength=layers
-    )
-    crossing = np.cumsum(steps)  # the bonds through the gap above each layer
+    leaving = np.bincount(start[rising], minlength=layers)
+    arriving = np.bincount(end[rising], minlength=layers)
+    crossing = np.cumsum(leaving - arriving)  # the bonds through the gap above each layer
     for gap in range(start.min(initial=layers), start.max(initial=0)):
         if not crossing[gap]:
             raise ValueError(

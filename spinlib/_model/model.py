@@ -12,11 +12,13 @@ from .. import _archive, _migrations
 from .._checks import Floats, Ints, finite, scalar
 from .._files import FileName, file_path
 from .._remarks import Remark
-from .bonds import bond_rows, both_directions, find_rows
+from .bonds import bond_rows, both_directions, find_rows, one_for_each
 from .parameters import (
     Parameters,
     arguments,
+    bond_arrays,
     fingerprint,
+    further_terms,
     kinds_in,
     packed,
     treatment,
@@ -116,26 +118,24 @@ class Model(Parameters):
         n = len(positions)
         quantum = S is not None if quantum is None else _flag("quantum", quantum)
         S = per_site("S", 1.0 if S is None else S, n, above_zero=True)
-        bonds, J, J_tensor = both_directions(bonds, J, J_tensor, n)
+        on_bonds = both_directions(bonds, n, J=J, J_tensor=J_tensor)
         concentration = per_site("concentration", concentration, n, above_zero=True)
-        _require_exclusive(positions, concentration, bonds)
+        _require_exclusive(positions, concentration, on_bonds["bonds"])
         if energy_unit not in ("", "meV"):
             raise ValueError(f"energy_unit = {energy_unit!r} must be 'meV' or ''")
         if length_unit not in ("", "angstrom", "unknown"):
             raise ValueError(f"length_unit = {length_unit!r} must be 'angstrom', 'unknown' or ''")
         vars(self).update(
+            on_bonds,
             cell=cell,
             positions=positions,
-            bonds=bonds,
-            J=J,
-            J_tensor=J_tensor,
+            K=per_site("K", K, n),
             K_tensor=single_ion_tensor(K_tensor, n),
             K_cubic=per_site("K_cubic", K_cubic, n),
             concentration=concentration,
             S=S,
             quantum=quantum,
             classical_K=_flag("classical_K", classical_K),
-            K=per_site("K", K, n),
             moment=2 * S if moment is None else per_site("moment", moment, n, above_zero=True),
             labels=site_labels(labels, n),
             ligand_moment=scalar("ligand_moment", ligand_moment),
@@ -159,10 +159,13 @@ class Model(Parameters):
             kept["quantum"] = None
         if "S" in changes and np.array_equal(self.moment, 2 * self.S):
             kept["moment"] = None
-        if "bonds" in changes and "J_tensor" in kept and "J_tensor" not in changes:
+        following = (set(bond_arrays()) & set(further_terms(self))) - set(changes)
+        if "bonds" in changes and following:
             _, positions = geometry(self.cell, changes.get("positions", self.positions))
             old = find_rows(self.bonds, bond_rows(changes["bonds"], len(positions)))
-            kept["J_tensor"] = self.J_tensor[old] * (old >= 0)[:, None, None]
+            for name in following:
+                kept[name] = kept[name][old]
+                kept[name][old < 0] = 0
         return Model(**kept | changes)
 
     def save(self, path: FileName) -> None:
@@ -231,20 +234,18 @@ def geometry(cell: ArrayLike, positions: ArrayLike) -> tuple[Floats, Floats]:
 
 def per_site(name: str, value: ArrayLike, n: int, *, above_zero: bool = False) -> Floats:
     """Return one number for each of `n` sites."""
-    array = finite(name, value)
-    if array.shape not in ((), (n,)):
-        raise ValueError(f"{name} has shape {array.shape}: give one number, or {n} (one per site)")
+    array = one_for_each("site", n, name, value)
     if above_zero and (array <= 0).any():
         raise ValueError(f"{name} = {array.min():g} must be above 0")
-    return np.full(n, array)
+    return array
 
 
 def single_ion_tensor(value: ArrayLike | None, n: int) -> Floats:
     """Return a symmetric tensor for each of `n` sites."""
-    tensors = finite("K_tensor", np.zeros((3, 3)) if value is None else value)
-    if tensors.shape not in ((3, 3), (n, 3, 3)):
-        raise ValueError(f"K_tensor has shape {tensors.shape}: give (3, 3), or {(n, 3, 3)}")
-    return np.full((n, 3, 3), (tensors + tensors.mT) / 2)
+    if value is None:
+        return np.zeros((n, 3, 3))
+    tensors = one_for_each("site", n, "K_tensor", value, (3, 3))
+    return (tensors + tensors.mT) / 2
 
 
 def places(positions: Floats, concentration: Floats) -> Ints:
@@ -268,7 +269,8 @@ def _require_exclusive(positions: Floats, concentration: Floats, bonds: Ints) ->
             f"{total.max():g}: give fractions, at most 1 in all"
         )
     within = (place[bonds[:, 0]] == place[bonds[:, 1]]) & ~bonds[:, 2:].any(axis=1)
-    for bond in bonds[within][:1]:
+    if within.any():
+        bond = bonds[within][0]
         raise ValueError(f"bond {bond.tolist()} joins two species that exclude one another")
 
 

@@ -12,12 +12,11 @@ from . import collinear, spiral
 from .cells import cell_origins, doubling_basis, supercell
 from .collinear import MOST_DENSE_SITES, ROUNDING, Collinear
 from .hamiltonian import Hamiltonian, require_terms
-from .harmonic import frame_about
 from .lattice import is_integer
 from .model import Model, require_model
 from .parameters import bond_vectors
 from .symmetry import primitive
-from .terms import SECOND_DEGREE, SiteTerm
+from .terms import SECOND_DEGREE, Cubic, SiteTerm
 
 _MOST_CANTING = np.radians(10)  # a state that is bent by less still counts as collinear
 _MOST_REDUCED_SITES = 500  # a search for translations costs the cube of the sites
@@ -27,6 +26,10 @@ _AS_LOW = 1e-3  # of a site's largest energy: files round their couplings to abo
 # It tells domains apart, and any irregular vector would. This one picks the customary domains.
 _PROBE = np.array([3.0, 4.0, -6.5])
 _SIMPLE_FRACTIONS = 24  # a wave vector within rounding of a multiple of 1/24 is taken to be it
+_SAME_Q = 1e-5  # that rounding: the searches find a wave vector to about this
+_LONGEST_SPIRAL = 1e4  # cells; a longer one is taken for the collinear state
+_NUDGE = 0.3  # radians or so, by which spins are pushed off a saddle
+_SLOW_TWIST = 0.02  # the wave vector from which a search for a long spiral sets out
 
 
 class _Pattern(NamedTuple):
@@ -90,7 +93,7 @@ class GroundState:
         text = "non-collinear order" if not self.collinear else self.order
         if self.wave_vector.any() or not self.collinear:
             text += f" with wave vector {written(self.wave_vector)}"
-        return text + f", along {written(self.axis)}" * self.collinear
+        return f"{text}, along {written(self.axis)}" if self.collinear else text
 
 
 def written(vector: Floats) -> str:
@@ -122,9 +125,9 @@ def ground_state(model: Model) -> GroundState:
 
 @lru_cache(maxsize=8)
 def _ground_state(model: Model) -> GroundState:
-    plain = (
-        model.replace(notes=(), ligand_moment=0.0) if model.notes or model.ligand_moment else model
-    )
+    plain = model  # models that differ in no term share one search
+    if model.notes or model.ligand_moment:
+        plain = model.replace(notes=(), ligand_moment=0.0)
     return _named(model, _pattern(plain))
 
 
@@ -169,59 +172,71 @@ def _best_collinear(model: Model, energy: Hamiltonian, given_cell: Floats) -> Co
 
 def _nothing_competes(energy: Hamiltonian, state: Collinear) -> bool:
     """Whether the state is the best for each anisotropy term by itself, as it is for each bond."""
-    if energy.tensor is not None or any(
-        np.ptp(np.sign(t.constants), 0).any() for t in energy.higher
-    ):
+    if energy.tensor is not None:
         return False
+    for term in energy.higher:  # it must have one shape and sign on every site
+        constants = term.constants.reshape(len(energy.K), -1)
+        if np.linalg.matrix_rank(constants) > 1 or np.ptp(np.sign(constants), axis=0).any():
+            return False
     short = np.linalg.eigvalsh(energy.K)[:, -1] - state.axis @ energy.K @ state.axis
     return bool(short.max() <= ROUNDING * energy.scale)
 
 
 def _search(energy: Hamiltonian, state: Collinear) -> _Pattern:
     """Return the best collinear `state` if it is stable, or else what it gives way to."""
-    n = len(energy.K)
-    if n > MOST_DENSE_SITES:
+    if len(energy.K) > MOST_DENSE_SITES:
         return _Pattern(state.spins, state.q, state.axis, True)
     noise = ROUNDING * energy.scale
-    spins = collinear.relaxed(energy, state.spins, state.q)
+    spins = energy.relaxed([state.spins], state.q)
     k, cost = collinear.softest_wave(energy, spins, state.q)
-    if cost < -noise:  # a saddle: roll off it, perhaps into another collinear state
-        nudge = 0.3 * np.sin(1.0 + np.arange(3 * n) ** 2).reshape(n, 3)
-        minima = [
-            (collinear.relaxed(energy, spins + nudge, q), q) for q in collinear.halves(energy)
-        ]
-        spins, q = min(minima, key=lambda pair: round(energy.total(*pair) / noise))
-        signs = np.where(spins @ np.linalg.svd(spins)[2][0] < 0, -1.0, 1.0)
-        state = Collinear.along_easy_axis(energy, signs, q)
-        if _is_nearly_collinear(spins, state):
-            spins = collinear.relaxed(energy, state.spins, q)
-            k, cost = collinear.softest_wave(energy, spins, q)
+    if cost < -noise:
+        state, spins = _off_saddle(energy, spins)
+        if _is_nearly_collinear(spins, state):  # another collinear state, which gets the same test
+            spins = energy.relaxed([state.spins], state.q)
+            k, cost = collinear.softest_wave(energy, spins, state.q)
 
-    stable = cost >= -noise and _is_nearly_collinear(spins, state)
+    straight = _is_nearly_collinear(spins, state)
+    stable = straight and cost >= -noise
+    # Spin waves do not feel a Dzyaloshinskii-Moriya vector across the axis, but walls do.
     chiral = bool(np.abs(energy.dmi).max(initial=0) > noise)
     if chiral or not stable:
-        # Spin waves do not feel a Dzyaloshinskii-Moriya vector across the axis, but walls do.
-        flipped = np.where(state.signs < 0, np.pi, 0.0)
-        starts = [(state.q + k, flipped)]
-        starts += [(state.q + 0.02 * axis, flipped) for axis in np.eye(3)[energy.extended]]
-        if not stable:
-            q = spiral.first_wave(energy, np.ones(n))[0]
-            starts.append((q, spiral.phases_at(energy, q)))
-        best = spiral.lowest(energy, starts)
-        shift = best.q - state.q
+        best = spiral.lowest(energy, _spiral_starts(energy, state, k, stable))
         gain = energy.total(spins, state.q) - best.energy
         if chiral:
             gain += spiral.bunching_gain(best, energy.anisotropy(state.signs, state.q))
-        unwinds = np.abs(shift - np.round(shift)).max() > 1e-4
-        if unwinds and (gain > noise or (cost < -noise and _is_nearly_collinear(spins, state))):
-            x, y, _ = frame_about(best.normal)
-            amplitudes = np.outer(np.exp(1j * (best.phases - best.phases[0])), x - 1j * y)
-            return _Pattern(amplitudes, best.q, best.normal, False, best.energy)
+        shift = best.q - state.q
+        winds = np.abs(shift - np.round(shift)).max() > 1 / _LONGEST_SPIRAL
+        if winds and (gain > noise or (straight and not stable)):
+            return _Pattern(best.amplitudes, best.q, best.normal, False, best.energy)
     if stable:
         return _Pattern(state.spins, state.q, state.axis, True)
-    if _is_nearly_collinear(spins, state):  # a cone: only a part of each spin goes round, with k
+    if straight:  # a cone: only a part of each spin goes round, with k
         return _Pattern(np.outer(state.signs, [1, -1j, 0]), state.q + k, state.axis, False)
     return _Pattern(spins, state.q, np.linalg.svd(spins)[2][-1], False)
+
+
+def _off_saddle(energy: Hamiltonian, spins: Floats) -> tuple[Collinear, Floats]:
+    """Let unstable spins roll downhill. Return the collinear state nearest to them, and them."""
+    pushed = spins + _NUDGE * spiral.irregular(spins.size).reshape(spins.shape)
+    noise = ROUNDING * energy.scale
+    minima = [(energy.relaxed([pushed], q), q) for q in collinear.halves(energy)]
+    spins, q = min(minima, key=lambda pair: round(energy.total(*pair) / noise))
+    main_axis = np.linalg.svd(spins)[2][0]
+    signs = np.where(spins @ main_axis < 0, -1.0, 1.0)
+    return Collinear.along_easy_axis(energy, signs, q), spins
+
+
+def _spiral_starts(
+    energy: Hamiltonian, state: Collinear, softest: Floats, stable: bool
+) -> list[tuple[Floats, Floats]]:
+    """Return wave vectors and phases: twists of the state, and the wave that orders first."""
+    twists = [softest, *_SLOW_TWIST * np.eye(3)[energy.extended]]
+    phases = np.where(state.signs < 0, np.pi, 0.0)
+    starts = [(state.q + twist, phases) for twist in twists]
+    if not stable:
+        q = spiral.first_wave(energy, np.ones(len(phases)))[0]
+        starts.append((q, spiral.phases_at(energy, q)))
+    return starts
 
 
 def _is_nearly_collinear(spins: Floats, state: Collinear) -> bool:
@@ -234,7 +249,7 @@ def _named(model: Model, pattern: _Pattern) -> GroundState:
     """Fix the free signs by convention, and name the order."""
     amplitudes, q, axis = pattern.amplitudes, pattern.q, pattern.axis
     simple = np.round(q * _SIMPLE_FRACTIONS) / _SIMPLE_FRACTIONS
-    q = np.where(np.abs(q - simple) < 1e-5, simple, q)
+    q = np.where(np.abs(q - simple) < _SAME_Q, simple, q)
     q = q - np.ceil(q - 0.5) + 0.0
     free = q[(q != 0) & (q != 0.5)]
     if len(free) and free[0] < 0:  # the same wave
@@ -274,7 +289,9 @@ def _sublattices_are_alike(model: Model, signs: Floats, axis: Floats) -> bool:
         properties.append(model.S)
     weights = model.moment * share
     for x, power in product(properties, (1, 2)):
-        if abs(signs @ (weights * x**power)) > power * _ALIKE * (weights @ np.abs(x) ** power) / 2:
+        difference = signs @ (weights * x**power)
+        mean = weights @ np.abs(x) ** power / 2
+        if abs(difference) > power * _ALIKE * mean:
             return False
     return True
 
@@ -299,8 +316,11 @@ def _frozen(model: Model, order: str, *arrays: np.ndarray) -> GroundState:
 
 def mean_field_bound(model: Model, quantum: bool) -> float:
     """Return kT at which the paramagnet of mean-field theory turns unstable, to any order."""
+    # A cubic term leaves the paramagnet's susceptibility as it is.
+    require_terms(model, "the mean-field bound on Tc", (*SECOND_DEGREE, Cubic))
     cell = model if len(model.S) > _MOST_REDUCED_SITES else primitive(model).model
-    weights = np.sqrt((1 + quantum / cell.S) / cell.concentration)
+    squares = 1 + 1 / cell.S if quantum else 1.0  # S(S + 1) over S^2
+    weights = np.sqrt(squares / cell.concentration)
     energy = Hamiltonian.of(cell)
     if len(cell.S) > MOST_DENSE_SITES:  # Gershgorin's bound on the eigenvalue
         return energy.scale * float(weights.max()) ** 2 / 3

@@ -9,7 +9,9 @@ from .._warnings import warn
 #: or three in a small cell, stay within it; the two shells of hcp cobalt, 0.4% apart, do not.
 TOLERANCE = 2e-3
 _CLOSE_SHELLS = 0.01  # relative: the user may have meant them as one
-_MOST_CANDIDATES = 2e7
+_MOST_CANDIDATES = 2e7  # pairs times cells: half a gigabyte of vectors
+_SAME_POSITION = 1e-6  # of the search radius
+_GROWTH = 1.4  # of that radius at each try, which about triples the volume
 
 
 def shell_numbers(distances: Floats, tolerance: float = TOLERANCE) -> Ints:
@@ -47,18 +49,22 @@ def find_shells(
         offsets = np.indices(2 * reach + 1).reshape(3, -1).T - reach
         distance = np.linalg.norm(((separation + wrap)[:, None] + offsets) @ cell, axis=-1)
         distance[(place[i] == place[j])[:, None] & ~offsets.any(axis=1)] = np.inf
-        for p in np.nonzero(distance < 1e-6 * radius)[0][:1]:
-            raise ValueError(f"sites {i[p]} and {j[p]} are at the same position")
+        coincide = (distance < _SAME_POSITION * radius).any(axis=1)
+        if coincide.any():
+            raise ValueError(
+                f"sites {i[coincide][0]} and {j[coincide][0]} are at the same position"
+            )
         pair, offset = np.nonzero(distance < (radius if periodic.any() else np.inf))
         lengths = distance[pair, offset]
         shell = shell_numbers(lengths, tolerance)
         found = shell.max(initial=-1) + 1
         # The sphere's surface may cut through the last shell.
-        if found >= count + periodic.any():
+        complete = found - 1 if periodic.any() else found
+        if complete >= count:
             break
         if not periodic.any():
             raise ValueError(f"J lists {count} shells, but this cluster has only {found}")
-        radius *= 1.4
+        radius *= _GROWTH
     _warn_of_close_shells(np.bincount(shell, lengths) / np.bincount(shell), count)
     bonds = np.column_stack([i[pair], j[pair], wrap[pair] + offsets[offset]]).astype(np.int64)
     return bonds[shell < count], shell[shell < count]
@@ -66,7 +72,8 @@ def find_shells(
 
 def _warn_of_close_shells(radii: Floats, used: int) -> None:
     apart = np.diff(radii[: used + 1]) / radii[1 : used + 1]
-    for n in np.flatnonzero(apart < _CLOSE_SHELLS)[:1]:
+    if (close := apart < _CLOSE_SHELLS).any():
+        n = close.argmax()
         second = "has no J" if n + 1 == used else "takes the next J"
         warn(
             f"shells {n + 1} and {n + 2} lie at {radii[n]:.5g} and {radii[n + 1]:.5g}, only "

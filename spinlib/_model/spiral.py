@@ -6,7 +6,7 @@ import numpy as np
 from scipy.optimize import minimize
 
 from .._checks import Floats
-from .collinear import lowest_on_mesh, rigid_terms
+from .collinear import ROUNDING, lowest_on_mesh, rigid_terms
 from .hamiltonian import Hamiltonian
 from .harmonic import LatticeMatrix, frame_about
 
@@ -15,6 +15,8 @@ from .harmonic import LatticeMatrix, frame_about
 _WALL_SHARE = 8 / np.pi**2
 # The mean over these points of a circle is exact for even terms up to degree 6.
 _TURN = np.array([(np.cos(angle), np.sin(angle)) for angle in np.arange(4) * np.pi / 4])
+_FIRST_STEP = 0.02  # in q: half the spacing of the finest mesh
+_DISTURBANCE = 0.1  # radians, so that a search does not start on a saddle
 
 
 class Spiral(NamedTuple):
@@ -24,6 +26,17 @@ class Spiral(NamedTuple):
     q: Floats
     normal: Floats
     energy: float
+
+    @property
+    def amplitudes(self) -> np.ndarray:
+        """Those (n, 3) whose real parts are the spins of the first cell, with site 0 along x."""
+        x, y, _ = frame_about(self.normal)
+        return np.outer(np.exp(1j * (self.phases - self.phases[0])), x - 1j * y)
+
+
+def irregular(count: int) -> Floats:
+    """Return numbers between -1 and 1 that have no pattern, and are the same every time."""
+    return np.sin(1.0 + np.arange(count) ** 2)
 
 
 def first_wave(energy: Hamiltonian, weights: Floats) -> tuple[Floats, float]:
@@ -46,7 +59,7 @@ def first_wave(energy: Hamiltonian, weights: Floats) -> tuple[Floats, float]:
     def cost(shift: Floats) -> float:
         return float(np.linalg.eigvalsh(matrix.at(start + shift @ axes))[0] / unit)
 
-    simplex = 0.02 * np.eye(len(axes) + 1, len(axes), -1)
+    simplex = _FIRST_STEP * np.eye(len(axes) + 1, len(axes), -1)
     options = {"initial_simplex": simplex, "xatol": 1e-5, "fatol": 1e-10}
     best = minimize(cost, simplex[0], method="Nelder-Mead", options=options)
     return start + best.x @ axes, float(-best.fun * unit)
@@ -64,17 +77,18 @@ def lowest(energy: Hamiltonian, starts: list[tuple[Floats, Floats]]) -> Spiral:
         twist = np.sin(angles) @ dmi
         own = [twist / np.linalg.norm(twist)] if twist.any() else []
         spirals += [_descend(energy, phases, q, normal) for normal in own + normals]
-    return min(spirals, key=lambda spiral: round(spiral.energy / energy.scale, 10))
+    return min(spirals, key=lambda spiral: round(spiral.energy / energy.scale / ROUNDING))
 
 
 def phases_at(energy: Hamiltonian, q: Floats) -> Floats:
     """Return the phases of the strongest wave of the isotropic exchange, a little disturbed."""
     n = len(energy.K)
     matrix = LatticeMatrix.on(energy, np.zeros(n), energy.J).at(q)
-    return np.angle(np.linalg.eigh(matrix)[1][:, -1]) + 0.1 * np.sin(1.0 + np.arange(n) ** 2)
+    return np.angle(np.linalg.eigh(matrix)[1][:, -1]) + _DISTURBANCE * irregular(n)
 
 
 def _descend(energy: Hamiltonian, phases: Floats, q: Floats, normal: Floats) -> Spiral:
+    """Minimise the energy, averaged over a turn, over the phases, the wave vector and the plane."""
     n, scale, dmi, K = len(phases), energy.scale, energy.dmi, energy.K.sum(axis=0)
     even = None if energy.tensor is None else (energy.tensor + energy.tensor.mT).reshape(-1, 9) / 2
     offsets = energy.offsets * energy.extended

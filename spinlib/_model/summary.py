@@ -14,7 +14,7 @@ def summarise(model: Parameters) -> str:
     n = len(model.S)
     lengths = {"": "the unit of the cell", "unknown": "an unknown unit"}
     lines = [
-        f"Heisenberg model in {model.dimension}D, {n} site{'s' * (n > 1)} per cell",
+        f"Heisenberg model in {model.dimension}D, {n} {'sites' if n > 1 else 'site'} per cell",
         "H = -1/2 sum_ij J_ij S_i.S_j - sum_i K_i (S_i^z)^2 - sum_i (moment_i/2S_i) h.S_i",
         *(f"    {line}" for kind in kinds_in(model) for line in kind.summary(vars(model))),
         f"the spins are {'quantum' if model.quantum else 'classical'}",
