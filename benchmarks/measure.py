@@ -13,6 +13,8 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 from numba.core.registry import cpu_target
 
+from spinlib import *  # noqa: F403  (the methods load on first use, which no clock should count)
+
 MANY_TRIES = 7  # a busy spell can spoil three in a row, by more than some targets leave
 _Result = TypeVar("_Result")
 

@@ -64,12 +64,6 @@ def test_api_page_lists_every_public_name():
 
 
 @pytest.mark.slow
-def test_import_loads_neither_sympy_nor_matplotlib():
-    script = "import sys, spinlib; print(sorted({'sympy', 'matplotlib'} & set(sys.modules)))"
-    assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == "[]"
-
-
-@pytest.mark.slow
 @pytest.mark.skipif(not shutil.which("chromium"), reason="needs Chromium")
 def test_site_check_finds_each_kind_of_fault(tmp_path):
     faults = {

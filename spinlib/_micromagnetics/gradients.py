@@ -5,9 +5,9 @@ from numpy.typing import ArrayLike
 
 from .._checks import Floats, choice, finite
 from .._model import Model
-from .._model.energy import Energy
+from .._model.hamiltonian import Hamiltonian
+from .._model.harmonic import Twist
 from .._model.order import magnetic_cell, written
-from .._model.parameters import bond_vectors
 
 # Of the exchange field. It is iron's anisotropy: other energies bound a wall wider than that one.
 _SOFTEST = 1e-5
@@ -25,26 +25,20 @@ def twist_energies(model: Model) -> tuple[Floats, Floats]:
     The energy is A[a, b] d_a e . d_b e - D[a, mu] (e x d_a e)[mu].
     """
     cell, signs, _ = magnetic_cell(model)
-    energy, n = Energy.of(cell), len(signs)
-    i, j = energy.i, energy.j
-    J, dmi = energy.J * signs[i] * signs[j], energy.dmi * (signs[i] * signs[j])[:, None]
-    # Each site's angle relaxes, which is the same as moving it to where its bonds' pulls balance.
-    r, laplacian, pulls = bond_vectors(cell), np.diag(np.bincount(i, J, n)), np.zeros((n, 3))
-    np.subtract.at(laplacian, (i, j), J)
-    np.add.at(pulls, i, J[:, None] * r)
-    shifts = np.linalg.lstsq(laplacian, pulls, rcond=1e-10)[0]
-    r = r + shifts[j] - shifts[i]
-    return (J * r.T) @ r / 4, r.T @ dmi / 2
+    energy = Hamiltonian.of(cell)
+    parallel = signs[energy.i] * signs[energy.j]
+    twist = Twist.of(cell, energy.J * parallel)
+    return twist.stiffness, twist.vectors.T @ (energy.dmi * parallel[:, None]) / 2
 
 
 def dmi_share(model: Model) -> float:
     """Return the share of a wall's energy, 4 sqrt(A K), that the net DMI takes at most: pi D."""
     cell, signs, _ = magnetic_cell(model)
-    energy = Energy.of(cell)
+    energy = Hamiltonian.of(cell)
     if not energy.dmi.any():
         return 0.0
     A, D = twist_energies(model)
-    _, middle, easy = np.linalg.eigvalsh(energy.anisotropy(signs, np.zeros(3)))
+    _, middle, easy = np.linalg.eigvalsh(energy.anisotropy(signs))
     K = max(easy - middle, abs(energy.cubic.sum()), _SOFTEST * energy.scale * len(signs))
     # The largest of |D n|^2 / n.A.n over the directions n across a wall.
     strongest = np.linalg.eigvalsh(D.T @ np.linalg.pinv(A, rcond=1e-10) @ D)[-1]

@@ -5,8 +5,8 @@ from numpy.typing import ArrayLike
 
 from .._checks import Floats, finite, positive
 from .._model import Model
-from .._model.bonds import connectivity
-from .._model.energy import Energy
+from .._model.collinear import with_usual_sign
+from .._model.hamiltonian import Hamiltonian, bond_strengths
 from .._model.lattice import triangular_basis
 from .._model.order import magnetic_cell
 from .._model.parameters import bond_vectors
@@ -56,7 +56,7 @@ def magnetic_volume(model: Model, thickness: float | None) -> float:
 
 
 def _sheet_spacing(model: Model) -> float:
-    in_plane = triangular_basis(connectivity(model.bonds, len(model.S)).loops)
+    in_plane = triangular_basis(model.connectivity.loops)
     miller = np.cross(*in_plane[:2])
     return float(np.gcd.reduce(miller) / np.linalg.norm(np.linalg.solve(model.cell, miller)))
 
@@ -80,15 +80,14 @@ def round_temperatures(Tc: float, finer: bool = False) -> Floats:
 def _unit_slips(model: Model) -> list[str]:
     """Name lengths and energies that no magnet has, which a table in SI units would inherit."""
     slips = []
-    steps = np.vstack([bond_vectors(model), model.cell[Energy.of(model).extended]])
+    steps = np.vstack([bond_vectors(model), model.cell[model.connectivity.extended]])
     shortest = np.linalg.norm(steps, axis=1).min()
     if model.length_unit != "unknown" and not _BOND_LENGTHS[0] < shortest < _BOND_LENGTHS[1]:
         slips.append(
             f"the nearest spins are {shortest:.3g} angstrom apart, which no magnet's are, so Ms, A "
             "and K would be wrong: give a= or the cell in angstrom (1 nm is 10)"
         )
-    bonds = np.abs(model.J) + np.abs(model.J_tensor).max(axis=(1, 2))
-    strongest = (bonds * model.S[model.bonds[:, :2]].prod(axis=1)).max()
+    strongest = bond_strengths(model).max()
     if not _BOND_ENERGIES[0] < strongest < _BOND_ENERGIES[1]:
         slips.append(
             f"the strongest bond has {strongest:.3g} meV, which no magnet's has, so Tc, A and K "
@@ -111,9 +110,9 @@ def anisotropy_frame(model: Model) -> Floats:
     The energy of a direction with the components (a, b, c) is -K c^2 - K_biaxial (a^2 - b^2)/2.
     """
     cell, signs, _ = magnetic_cell(model)
-    net = Energy.of(cell).anisotropy(signs, np.zeros(3))
+    net = Hamiltonian.of(cell).anisotropy(signs)
     (hard, middle, easy), axes = np.linalg.eigh(net)
     if easy - hard <= 1e-12 * np.abs(net).max():
         return np.eye(3)
     rows = axes.T[[1, 0, 2] if easy - middle >= middle - hard else [2, 1, 0]]
-    return np.array([row * np.sign(row[np.abs(row) > 1e-6][-1]) for row in rows]) + 0.0
+    return np.array([with_usual_sign(row) for row in rows])

@@ -11,7 +11,9 @@ from numpy.typing import ArrayLike
 from .._checks import Floats, Values
 from .._files import Target, write_csv
 from .._model import Model, ground_state
+from .._model.hamiltonian import require_terms
 from .._model.order import written
+from .._model.terms import SECOND_DEGREE, Cubic
 from .._printing import CSV_DIGITS, Tabular, with_error
 from .._remarks import as_remark
 from .._warnings import warn
@@ -189,6 +191,7 @@ class Micromagnetics(Tabular):
     def _material(self, T: ArrayLike | None, direction: Direction) -> export.Material:
         if T is not None:
             return self.at(T)._material(None, direction)  # noqa: SLF001
+        require_terms(self._model, "an export", (*SECOND_DEGREE, Cubic))
         require_no_dmi(self._model)
         A = self.A_tensor.reshape(-1, 3, 3)
         A_error = np.reshape(self._errors.get("A_tensor", 0 * A), A.shape)

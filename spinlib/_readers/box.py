@@ -7,6 +7,7 @@ import numpy as np
 from .._checks import Floats
 from .._model.film import film
 from .._model.model import Model
+from .._model.parameters import bond_arrays
 from .draft import MOST_BONDS, MOST_SITES, Draft, Film
 from .exchange import dimension
 from .notes import Notes
@@ -57,7 +58,7 @@ def cut_film(model: Model, where: Film, notes: Notes) -> Model:
         cell=model.cell[order],
         positions=model.positions[:, order] - [0, 0, where.start],
         bonds=model.bonds[:, [0, 1, *(order + 2)]],
-        J_tensor=model.J_tensor if model.J_tensor.any() else None,
+        **{name: getattr(model, name) for name in bond_arrays()},
     )
     heights = np.sort((turned.positions[:, 2] + _SAME_PLANE) % 1)
     planes = heights[np.diff(heights, prepend=-1.0) > _SAME_PLANE]

@@ -5,7 +5,7 @@ from scipy.constants import mu_0
 
 from .. import units
 from .._model import Model
-from .._model.energy import Energy
+from .._model.hamiltonian import Hamiltonian
 from .._model.order import ground_state
 from .._model.parameters import bond_vectors
 
@@ -53,7 +53,7 @@ def cannot_matter(name: str, size: float, model: Model) -> bool:
 
 def _anisotropy(model: Model) -> float:
     """Return the energy between the easiest and the hardest direction, for one atom."""
-    state, energy = ground_state(model), Energy.of(model)
+    state, energy = ground_state(model), Hamiltonian.of(model)
     quadratic = np.ptp(np.linalg.eigvalsh(energy.anisotropy(state.signs, state.wave_vector)))
     return float(max(quadratic, abs(energy.cubic.sum()) / 3) / model.concentration.sum())
 

@@ -124,6 +124,6 @@ def test_a_given_Tc_is_that_of_the_model_with_the_noted_factor(method, lattice, 
 
 
 def test_a_theory_says_how_wrong_it_may_be_and_has_no_error_bars(table):
-    assert 'method="mc"' in table.notes[-1] and table.seed is None
+    assert "an approximation" in table.notes[-1] and table.seed is None
     with pytest.raises(AttributeError, match='no m_error: give method="mc"'):
         _ = table.m_error
