@@ -17,20 +17,6 @@ _OTHERS = ("labels", "ligand_moment", "energy_unit", "length_unit", "notes")
 _TREATMENT = ("quantum", "classical_K", "temperature_rescaling")
 
 
-class Note(str):
-    """A note that release 1.0 worded otherwise, or did not make.
-
-    Its checkpoints hold a digest of the model with its notes, so resuming needs the old words.
-    """
-
-    formerly: tuple[str, ...]
-
-    def __new__(cls, text: str, formerly: Sequence[str] = ()) -> "Note":
-        note = super().__new__(cls, text)
-        note.formerly = tuple(formerly)
-        return note
-
-
 class Parameters:
     """The attributes of a `Model`, which checks them."""
 
@@ -56,7 +42,10 @@ class Parameters:
 
     @cached_property
     def connectivity(self) -> Connectivity:
-        """How the bonds hold the sites together."""
+        """How the bonds hold the sites together.
+
+        :meta private:
+        """
         return connectivity(self.bonds, len(self.S))
 
     @property
@@ -131,11 +120,6 @@ def fingerprint(model: Parameters, notes: Sequence[str] = ()) -> str:
             digest.update(name.encode())
         digest.update((getattr(model, name) + 0.0).astype("<f8").tobytes())  # -0.0 is 0.0
     return digest.hexdigest()
-
-
-def first_fingerprint(model: Parameters) -> str:
-    """Return the digest by which a checkpoint of release 1.0 knows this model."""
-    return fingerprint(model, [old for n in model.notes for old in getattr(n, "formerly", [n])])
 
 
 def packed(model: Parameters) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
