@@ -20,9 +20,10 @@ from ._model.model import require_model
 from ._model.parameters import further_terms
 from ._theory import METHODS, Choices
 from ._theory.equations.decoupling import find_decoupling
-from ._theory.magnet.orbits import Orbits
-from ._theory.spin_waves.bands import Couplings, bands_on
-from ._theory.zone import rules as zone
+from ._theory.magnet.orbits import Orbits, orbits_of
+from ._theory.spin_waves.bands import Couplings, OneBand
+from ._theory.zone.box import box_rule
+from ._theory.zone.lattice import panels_for, zone_rule
 
 __all__ = ["curie_temperature", "lattice_green", "low_temperature", "near_curie", "watson"]
 
@@ -54,8 +55,9 @@ def lattice_green(
         Sum over a periodic box of this many cells, leaving out k = 0 at every Lambda.
     """
     Lambda = _checks.finite("Lambda", Lambda)
-    for bad in Lambda[(Lambda < 0) | (Lambda > 1)][:1]:
-        raise ValueError(f"Lambda = {bad} must be from 0 to 1")
+    outside = Lambda[(Lambda < 0) | (Lambda > 1)]
+    if outside.size:
+        raise ValueError(f"Lambda = {outside[0]} must be from 0 to 1")
     require_model(model)
     model = model.replace(K_tensor=None, K_cubic=0)  # the sum is over the exchange alone
     orbits = _one_site(model)
@@ -97,7 +99,7 @@ def low_temperature(
     shows its range. The arguments are those of `spinlib.solve`; if K is not 0, h must be along z.
     """
     kT, field = _checks.temperatures(kT), _checks.field(h)
-    magnet = _Magnet.of(model, Choices(method, decoupling, anisotropy))
+    magnet = _OneBandTheory.of(model, Choices(method, decoupling, anisotropy))
     S, J0, kappa = magnet.S, magnet.J0, magnet.kappa
     if kappa and field[:2].any():
         raise ValueError(f"h = {field.tolist()} must be along the easy axis z: use solve")
@@ -140,7 +142,7 @@ def curie_temperature(
     \langle S_z^2\rangle`, averaged over a lone ion at that temperature.
     The arguments are those of `spinlib.solve`.
     """
-    magnet = _Magnet.of(model, Choices(method, decoupling, anisotropy))
+    magnet = _OneBandTheory.of(model, Choices(method, decoupling, anisotropy))
     if magnet.has_exact_ion:
         return magnet.weiss_critical_point()[0]
     t, Q, _ = magnet.critical_point()
@@ -163,7 +165,7 @@ def near_curie(
     such asymptote, and is refused.
     """
     kT = _checks.temperatures(kT)
-    magnet = _Magnet.of(model, Choices(method, decoupling, anisotropy))
+    magnet = _OneBandTheory.of(model, Choices(method, decoupling, anisotropy))
     if magnet.has_exact_ion:
         kTc, amplitude = magnet.weiss_critical_point()
         return _shaped(amplitude * np.sqrt(np.maximum(1 - kT / kTc, 0)))
@@ -195,7 +197,7 @@ def near_curie(
 
 
 @dataclass(frozen=True)
-class _Magnet:
+class _OneBandTheory:
     """One theory of a one-band magnet. Its spectrum is E_k = sigma J0 Q (1 - gamma_k + g)."""
 
     orbits: Orbits
@@ -210,7 +212,7 @@ class _Magnet:
     weights: Floats
 
     @classmethod
-    def of(cls, model: Model, choices: Choices) -> "_Magnet":
+    def of(cls, model: Model, choices: Choices) -> "_OneBandTheory":
         theory = choices.resolved(model)
         method, decoupling, anisotropy, *_ = theory
         orbits = _one_site(theory.as_felt(model))
@@ -333,7 +335,7 @@ def _one_site(model: Model) -> Orbits:
         )
     if (state := ground_state(model.replace(K=0.0))).order != "ferromagnet":
         raise ValueError(f"the closed forms need a ferromagnet, which is unstable here: {state}")
-    orbits = zone.reduce(model, None)
+    orbits = orbits_of(model, None, None, None)
     if len(orbits.site_orbit) > 1:
         raise ValueError(
             f"the model has {len(orbits.site_orbit)} sites per primitive cell, and the closed "
@@ -346,13 +348,13 @@ def _one_site(model: Model) -> Orbits:
 
 def _band(model: Model, cells: tuple[int, int, int] | None) -> tuple[Floats, Floats]:
     """Return values of 1 - gamma_k, and their weights in a zone average."""
-    orbits = zone.reduce(model, cells)
+    orbits = orbits_of(model, cells, None, None)
     if cells is None:
-        bands = zone.lattice_bands(orbits, zone.panels_for(orbits, 0.0), rigid=True)
+        rule, _ = zone_rule(orbits, panels_for(orbits, gap=0.0))
     else:
-        bands = bands_on(orbits, zone.box_rule(orbits, model, cells, gapless=True))
+        rule = box_rule(orbits, model, cells, gapless=True)
     J = orbits.J / (orbits.J @ orbits.bonds_in)
-    modes = bands.modes(Couplings(np.ones((1, 1)), J[None], np.zeros((1, 1))), None)
+    modes = OneBand(orbits, rule).modes(Couplings(np.ones((1, 1)), J[None], np.zeros((1, 1))), None)
     drop, weights = modes.energies[0], modes.shares[0, :, 0]
     return drop[weights != 0], weights[weights != 0]
 

@@ -15,7 +15,7 @@ from .._simulation.crossing import binder_crossing
 from .._simulation.peak import heat_capacity_peak
 from .._simulation.sampling import monte_carlo
 from .._theory import Choices
-from .._theory.solver import equilibrium, ordering
+from .._theory.solver import Solver, ordering
 from ..units import kelvin
 from . import options
 from .report import Answer, Report, in_kelvin
@@ -53,7 +53,7 @@ def check(model: Model, args: argparse.Namespace, report: Report) -> None:
     columns[f"{name}, Monte Carlo"] = _with_errors(run.order_parameter, run.order_parameter_error)
     if theory_Tc:
         with suppress(ValueError):  # the theory's failure on heating does not spoil a simulation
-            theory, _ = equilibrium(model, T * kelvin, 0, choices)
+            theory = Solver(model, choices).at(T * kelvin)
             columns[f"{name}, cgf callen"] = [f"{m:.4f}" for m in theory.order_parameter]
     if is_alloy(model):
         columns |= _by_species(model, run)

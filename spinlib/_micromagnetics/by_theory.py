@@ -11,9 +11,8 @@ from .._model.order import MagneticCell, magnetic_cell
 from .._model.stability import twist_stiffness
 from .._progress import counting
 from .._theory import METHODS, Choices
-from .._theory.following.curve import Curve
 from .._theory.results.equilibrium import Equilibrium, anisotropy_factors, rank_four_averages
-from .._theory.solver import equilibrium, ordering
+from .._theory.solver import Solver, ordering
 from .scales import anisotropy_frame
 from .solution import PerCell, Solution
 
@@ -36,31 +35,28 @@ def by_theory(model: Model, choices: Choices) -> Solution:
             "this two-dimensional magnet does not order without a gap, so it has no Ms, A or K: "
             "give it an easy axis K= (and, in a quantum calculation, S above 1/2)"
         )
-    cached_curves: list[Curve] = []
+    solver = Solver(model, choices)
     return Solution(
         theory.method,
         theory.title,
         kTc,
-        partial(_per_cell, model, choices, cached_curves),
+        partial(_per_cell, solver),
         (*notes, *remarks),
         warnings=remarks,
         description=theory.description,
-        moments=partial(_moments, model, choices, cached_curves),
+        moments=partial(_moments, solver),
     )
 
 
-def _moments(
-    model: Model, choices: Choices, cached_curves: list[Curve], kT: Floats
-) -> tuple[Floats, Floats]:
-    state, _ = equilibrium(model, kT, 0.0, choices, cached_curves)
+def _moments(solver: Solver, kT: Floats) -> tuple[Floats, Floats]:
+    state = solver.at(kT)
     return state.m, state.order_parameter
 
 
 @counting("table")
-def _per_cell(
-    model: Model, choices: Choices, cached_curves: list[Curve], kT: Floats
-) -> tuple[PerCell, None]:
-    state, cell = equilibrium(model, kT, 0.0, choices, cached_curves)[0], magnetic_cell(model)
+def _per_cell(solver: Solver, kT: Floats) -> tuple[PerCell, None]:
+    state = solver.at(kT)
+    model, cell = state.model, magnetic_cell(state.model)
     easier, harder, axis = (np.outer(row, row) for row in anisotropy_frame(model))
     stiffness = _twist_energy(state, cell)
     values = PerCell(

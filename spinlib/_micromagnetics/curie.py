@@ -7,6 +7,7 @@ import numpy as np
 from .._files import FileName
 from .._model import Model, ground_state
 from .._model.energy import Energy
+from .._remarks import warn_of
 from .._simulation.engine.options import RunOptions
 from .._theory import METHODS, Choices, solver
 from .by_simulation import simulated_ordering
@@ -95,8 +96,9 @@ def curie_temperature(
         found, quantum = simulated(model, chosen), chosen.quantum
     else:
         resolved = chosen.resolved(model)
-        kT = solver.curie_temperature(model, **chosen._asdict())
-        found = Ordering(kT, None, resolved.method, resolved.description)
+        kT, remarks = solver.ordering(model, chosen)
+        warn_of(remarks)
+        found = Ordering(kT, None, resolved.method, resolved.description, notes=remarks)
         quantum = METHODS[resolved.method].quantum
     if model.temperature_rescaling and not quantum:
         found = rescaled_ordering(found, *model.temperature_rescaling)

@@ -56,9 +56,14 @@ class Theory(NamedTuple):
     cells: int | tuple[int, ...] | None
     accuracy: float | None
 
+    @property
+    def undecoupled(self) -> bool:
+        """Whether K_eff = K."""
+        return self.anisotropy == "undecoupled"
+
     def as_felt(self, model: Model) -> Model:
         """Return the model with a file's anisotropy in the terms of this theory's spins."""
-        if METHODS[self.method].quantum and self.anisotropy != "undecoupled":
+        if METHODS[self.method].quantum and not self.undecoupled:
             return with_quantum_K(model)
         return model
 
@@ -67,9 +72,8 @@ class Theory(NamedTuple):
         """The theory's name, as the caption of a result has it."""
         if METHODS[self.method].mean_field:
             return self.method
-        return (
-            f"{self.method}, {'own' if callable(self.decoupling) else self.decoupling} decoupling"
-        )
+        name = "own" if callable(self.decoupling) else self.decoupling
+        return f"{self.method}, {name} decoupling"
 
     @property
     def description(self) -> str:

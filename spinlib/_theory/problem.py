@@ -7,131 +7,164 @@ import numpy as np
 
 from .. import _checks
 from .._checks import Floats
+from .._errors import Unstable
 from .._model import Model
-from .choices import Choices
+from .._remarks import Remark, Weight
+from .choices import Theory
 from .equations.canted import CantedBands, CantedEquations
-from .equations.decoupling import find_decoupling, rpa
+from .equations.decoupling import find_decoupling
 from .equations.methods import METHODS
 from .equations.self_consistency import Equations
-from .following.curve import VANISHING_FIELD, Curve
+from .equations.tilt import TiltedEquations
 from .magnet.cubic import Curvature
-from .magnet.rotated import Magnet, magnet_of
-from .spin_waves.bands import Bands, FlatBands, bands_on
-from .zone import rules as zone
+from .magnet.orbits import orbits_of
+from .magnet.rotated import RotatedMagnet, rotated_magnet
+from .spin_waves.bands import FlatBands
+from .spin_waves.many_bands import bands_on
+from .zone.box import box_rule
+from .zone.lattice import RESOLVED_GAP, lattice_bands, panels_for, zone_rule
 
-RANGE = 1e100  # of kT and h, relative to the exchange energy, that floats can carry through
-_ROUNDING = 1e-13  # of an eigenvalue, relative to the exchange energy
+# These are relative to the exchange energy.
+RANGE = 1e100  # of kT and h, that floats can carry through
+VANISHING_FIELD = 1e-60  # stands in for h = 0. Above Tc, m/h is then the susceptibility
+_ROUNDING = 1e-13  # of an eigenvalue, and of a state
 _FAR_ABOVE_ROUNDING = 1e-7
+_GROUND_STATE_GAP = 1e-12  # zero-point motion has no divergence to resolve below it
+
+_TURNING_NOISE = 1e-15  # of the field, in a component that is 0
 # Canted spins have no guard against rounding near k = 0, so their rule stops short of it.
 _CANTED_ACCURACY, _CANTED_PANELS = 1e-5, 8
 _SHORTFALL = 3.0  # by this factor, the cautious estimate of the error may exceed the aim
+# The iteration has more digits than the zone's averages, for m near Tc and finite differences.
+_SPARE_DIGITS, _SPARE_DIGITS_OF_NODES = 4.3, 2
 _COSTLY = 8e3  # matrix elements in one state, from which the curve is interpolated
+_INTERPOLATED_DIGITS = 7  # a polynomial through a few dozen states reaches fewer
 
 
 class Problem(NamedTuple):
     """One theory of one magnet in one field."""
 
-    magnet: Magnet
+    magnet: RotatedMagnet
     equations: Equations
     orders: bool  # whether it has a moment at some T above 0
-    allowed_error: float = 0.0  # see `Curve`
+    remarks: tuple[Remark, ...]
     #: Over the exchange energy, at T = 0. It is infinite where the order does not rest on one.
     gap: float = np.inf
+    allowed_error: float = 0.0  # of an interpolated state; at 0 nothing is interpolated
     exact_ions: bool = False  # whether it takes `weiss` to solve it
 
-    def curve(self, **changes: object) -> Curve:
-        """Return a curve with no state on it yet."""
-        return Curve(replace(self.equations, **changes), self.allowed_error)  # type: ignore[arg-type]
 
-
-def pose(model: Model, field: Floats, choices: Choices, ground_only: bool = False) -> Problem:
+def pose(model: Model, field: Floats, theory: Theory, ground_only: bool = False) -> Problem:
     """Check the input and set up the equations; with `ground_only`, for T = 0 alone."""
-    theory = choices.resolved(model)
-    method, accuracy = METHODS[theory.method], theory.accuracy
-    decoupling = find_decoupling(theory.decoupling)
-    undecoupled = theory.anisotropy == "undecoupled"
-    anderson_callen = not (undecoupled or method.mean_field)
+    method = METHODS[theory.method]
     model = theory.as_felt(model)
     has_ions = bool(model.K.any() or model.K_tensor.any() or model.K_cubic.any())
     if method.quantum:
-        model = without_constants(model, quadratic=not undecoupled)
+        model = without_constants(model, quadratic=not theory.undecoupled)
+    magnet = rotated_magnet(model, tuple(field), method.mean_field)
+    cells = None if theory.cells is None else _magnetic_box(model, magnet, theory.cells)
 
-    magnet = magnet_of(model, tuple(field), method.mean_field)
-    cells = None if choices.cells is None else _magnetic_box(model, magnet, choices.cells)
-    h = magnet.frame @ field
-    h[np.abs(h) < 1e-15 * np.abs(h).max()] = 0
-    signs = tuple(magnet.signs) if magnet.antiparallel else None
-    orbits = zone.reduce(magnet.twin, cells, accuracy, signs)
-    if np.abs(h).max() > RANGE * orbits.scale:
-        raise ValueError(f"h = {np.hypot.reduce(h):g} must be at most {RANGE * orbits.scale:g}")
-    h = np.append(h, 0.0)
-    if np.abs(h).max() < VANISHING_FIELD * orbits.scale:
-        h = np.array([0, 0, 0, VANISHING_FIELD * orbits.scale])
-    alike = len(orbits.S) == 1 and orbits.K[0] > 0 and not (orbits.P.any() or orbits.chiral)
-    canted = magnet.biaxial or (h[:2].any() and not alike)
-    if canted and orbits.chiral:
-        raise ValueError(
-            f"h = {field.tolist()} tilts the spins away from their Dzyaloshinskii-Moriya vectors, "
-            "which the theory cannot follow: use a field along the axis, or Monte Carlo"
-        )
-    if canted and orbits.digits > -np.log10(_CANTED_ACCURACY) and cells is None:
-        orbits = zone.reduce(magnet.twin, cells, _CANTED_ACCURACY, signs)
-
-    tolerance = 1e-13 if method.mean_field else max(10 ** -(orbits.digits + 4.3), 1e-13)
-    equations = (CantedEquations if canted else Equations)(
-        orbits,
-        FlatBands(orbits),
-        method,
-        decoupling,
-        anderson_callen,
-        orbits.signs,
-        h[None],
-        tolerance,
-        magnet.cubic,
-    )
+    equations = _with_flat_bands(magnet, field, theory, cells)
+    orbits = equations.orbits
     gap = _ground_state_gap(equations)
     protected = gap > 0 or method.mean_field or cells is not None
-    orders = orbits.dimension == 3 or (orbits.dimension == 2 and protected)
-    orders |= bool(h[:3].any())
+    orders = orbits.dimension == 3 or (orbits.dimension == 2 and protected) or equations.h.any()
+    problem = Problem(magnet, equations, bool(orders), magnet.remarks)
     if method.mean_field:
-        return Problem(magnet, equations, orders, exact_ions=has_ions and not undecoupled)
+        return problem._replace(exact_ions=has_ions and not theory.undecoupled)
 
-    support = _support(equations, gap)
-    if orbits.K_cubic.any() and not h[:3].any():  # its part of the gap closes toward Tc
-        gap_at_Tc = _ground_state_gap(replace(equations, cubic=Curvature()))
-    else:
-        gap_at_Tc = gap
-    bands: Bands
-    gapped = min(gap, gap_at_Tc) > _FAR_ABOVE_ROUNDING * orbits.scale
+    problem = problem._replace(gap=_supporting_gap(equations, gap))
+    least_gap = gap
+    if orbits.K_cubic.any() and not equations.h.any():  # its part of the gap closes toward Tc
+        least_gap = min(gap, _ground_state_gap(replace(equations, cubic=Curvature())))
     if cells is not None:
-        rule = zone.box_rule(orbits, magnet.twin, cells, gapless=gap == 0)
-        bands = CantedBands(orbits, rule) if canted else bands_on(orbits, rule, gapped)
-        return Problem(magnet, replace(equations, bands=bands), orders, gap=support)
-    if orbits.dimension < 3 and 0 < gap < zone.RESOLVED_GAP * orbits.scale:
+        rule = box_rule(orbits, magnet.rotated, cells, gapless=gap == 0)
+        if isinstance(equations, CantedEquations):
+            return problem._replace(equations=replace(equations, bands=CantedBands(orbits, rule)))
+        bands = bands_on(orbits, rule, invertible=least_gap > _FAR_ABOVE_ROUNDING * orbits.scale)
+        return problem._replace(equations=replace(equations, bands=bands))
+
+    if orbits.dimension < 3 and 0 < gap < RESOLVED_GAP * orbits.scale:
         raise ValueError(
             f"the gap {gap:g} from K and h is too small to resolve below three dimensions: "
-            f"it must be 0 or at least {zone.RESOLVED_GAP * orbits.scale:g}"
+            f"it must be 0 or at least {RESOLVED_GAP * orbits.scale:g}"
         )
-    panels = zone.panels_for(orbits, min(gap, gap_at_Tc) or ground_only * 1e-12 * orbits.scale)
-    rule, zone_error = zone.zone_rule(orbits, min(panels, _CANTED_PANELS) if canted else panels)
-    if canted:
-        bands = CantedBands(orbits, rule)
-        if orbits.dimension < 3 and gap <= _FAR_ABOVE_ROUNDING * orbits.scale:
-            orders = False
+    turns_freely = isinstance(equations, CantedEquations) and gap <= (
+        _FAR_ABOVE_ROUNDING * orbits.scale
+    )
+    if orbits.dimension < 3 and turns_freely:
+        problem = problem._replace(orders=False)
+    if ground_only and not least_gap:
+        least_gap = _GROUND_STATE_GAP * orbits.scale
+    return _on_the_lattice(problem, least_gap, theory.accuracy)
+
+
+def _with_flat_bands(
+    magnet: RotatedMagnet, field: Floats, theory: Theory, cells: tuple[int, int, int] | None
+) -> Equations:
+    """Return the simplest kind of equations that holds the magnet, as yet with no wave vectors."""
+    signs = tuple(magnet.signs) if magnet.antiparallel else None
+    orbits = orbits_of(magnet.rotated, cells, theory.accuracy, signs)
+    h, h_order = magnet.frame @ field, 0.0
+    h[np.abs(h) < _TURNING_NOISE * np.abs(h).max()] = 0
+    if np.abs(h).max() > RANGE * orbits.scale:
+        raise ValueError(f"h = {np.hypot.reduce(h):g} must be at most {RANGE * orbits.scale:g}")
+    if np.abs(h).max() < VANISHING_FIELD * orbits.scale:
+        h, h_order = np.zeros(3), VANISHING_FIELD * orbits.scale
+
+    kind = TiltedEquations if h[:2].any() else Equations
+    alike = len(orbits.S) == 1 and orbits.K[0] > 0 and not (orbits.P.any() or orbits.chiral)
+    if magnet.biaxial or (h[:2].any() and not alike):
+        kind = CantedEquations
+        if orbits.chiral:
+            raise ValueError(
+                f"h = {field.tolist()} tilts the spins away from their Dzyaloshinskii-Moriya "
+                "vectors, which the theory cannot follow: use a field along the axis, or Monte "
+                "Carlo"
+            )
+        if orbits.digits > -np.log10(_CANTED_ACCURACY) and cells is None:
+            orbits = orbits_of(magnet.rotated, cells, _CANTED_ACCURACY, signs)
+
+    method = METHODS[theory.method]
+    tolerance = 0.0 if method.mean_field else 10 ** -(orbits.digits + _SPARE_DIGITS)
+    return kind(
+        orbits=orbits,
+        bands=FlatBands(orbits),
+        method=method,
+        decoupling=find_decoupling(theory.decoupling),
+        anderson_callen=not (theory.undecoupled or method.mean_field),
+        signs=orbits.signs,
+        h=h[None],
+        h_order=np.array([[h_order]]),
+        tolerance=max(tolerance, _ROUNDING),
+        cubic=magnet.cubic,
+    )
+
+
+def _on_the_lattice(problem: Problem, gap: float, accuracy: float | None) -> Problem:
+    """Give the equations the spin waves of the infinite lattice, resolved down to this gap."""
+    equations, orbits = problem.equations, problem.equations.orbits
+    panels = panels_for(orbits, gap)
+    if isinstance(equations, CantedEquations):
+        rule, error = zone_rule(orbits, min(panels, _CANTED_PANELS))
+        equations = replace(equations, bands=CantedBands(orbits, rule), zone_error=error)
     else:
-        bands = zone.lattice_bands(orbits, panels, decoupling is rpa, gapped)
-    allowed_error = 0.0
-    costly = len(orbits.site_orbit) > 1 and bands.size > _COSTLY
-    if costly and orbits.digits < 7 and not h[:3].any():
-        allowed_error, tolerance = 10 ** -(orbits.digits + 0.5), 10 ** -(orbits.digits + 2)
-    if accuracy is not None and zone_error > _SHORTFALL * 10**-orbits.digits:
-        remark = (
-            f"the Brillouin-zone average converged only to about {zone_error:.1g}, short of "
+        error = zone_rule(orbits, panels)[1]
+        bands = lattice_bands(orbits, panels, gapped=gap > _FAR_ABOVE_ROUNDING * orbits.scale)
+        equations = replace(equations, bands=bands, zone_error=error)
+
+    costly = len(orbits.site_orbit) > 1 and equations.bands.size > _COSTLY
+    if costly and orbits.digits < _INTERPOLATED_DIGITS and not equations.h.any():
+        problem = problem._replace(allowed_error=10 ** -(orbits.digits + 0.5))
+        equations = replace(equations, tolerance=10 ** -(orbits.digits + _SPARE_DIGITS_OF_NODES))
+    if accuracy is not None and error > _SHORTFALL * 10**-orbits.digits:
+        text = (
+            f"the Brillouin-zone average converged only to about {error:.1g}, short of "
             f"accuracy = {accuracy:g}"
         )
-        magnet = magnet._replace(remarks=(*magnet.remarks, remark))
-    equations = replace(equations, bands=bands, tolerance=tolerance, zone_error=zone_error)
-    return Problem(magnet, equations, orders, allowed_error, support)
+        remark = Remark(text, "zone-accuracy", Weight.WARNING)
+        problem = problem._replace(remarks=(*problem.remarks, remark))
+    return problem._replace(equations=equations)
 
 
 def without_constants(model: Model, quadratic: bool) -> Model:
@@ -146,54 +179,46 @@ def without_constants(model: Model, quadratic: bool) -> Model:
     return model
 
 
-def _magnetic_box(model: Model, magnet: Magnet, cells: object) -> tuple[int, int, int]:
-    """Return the user's box in cells of the twin."""
+def _magnetic_box(model: Model, magnet: RotatedMagnet, cells: object) -> tuple[int, int, int]:
+    """Return the user's box, whose cell must be that of the order."""
     box = _checks.box(cells)
-    if len(magnet.cell.signs) == len(model.S):
-        return box
-    raise ValueError(
-        f"cells = {cells} needs a model whose own cell holds its order, and this one's is doubled: "
-        "build it on the larger cell"
-    )
+    if len(magnet.cell.signs) != len(model.S):
+        raise ValueError(
+            f"cells = {cells} needs a model whose own cell holds its order, and this one's is "
+            "doubled: build it on the larger cell"
+        )
+    return box
 
 
-def lowest_stiffness(equations: Equations, state: Floats) -> float:
-    """Return the least energy of a uniform tilt of one state; below 0 it is unstable."""
-    return float(_stiffnesses(equations, state)[0])
-
-
-def _stiffnesses(equations: Equations, state: Floats) -> Floats:
-    cell = equations.orbits.own_cell
-    matrix = equations.matrices(equations.fields(state), 0, cell, np.zeros((1, 3)))[0]
-    return np.linalg.eigvalsh(matrix)
-
-
-def _support(equations: Equations, gap: float) -> float:
+def _supporting_gap(equations: Equations, gap: float) -> float:
     """Return `Problem.gap`. Spins that precess on ellipses have the geometric mean of two."""
     if equations.orbits.dimension == 3:
         return np.inf
     if gap and isinstance(equations, CantedEquations):
-        gap = np.sqrt(gap * _stiffnesses(equations, equations.bare(np.array([-np.inf])))[1])
+        gap = np.sqrt(gap * _tilting_energies(equations)[1])
     return gap / equations.orbits.scale
+
+
+def _tilting_energies(equations: Equations) -> Floats:
+    return equations.tilting_energies(equations.fields(equations.saturated))
 
 
 def _ground_state_gap(equations: Equations) -> float:
     """Return a measure of the gap at T = 0 that is 0 only if there is none."""
-    orbits, ground = equations.orbits, equations.bare(np.array([-np.inf]))
-    h = np.hypot.reduce(equations.h[0, :3])
-    canted = isinstance(equations, CantedEquations)
-    upright = replace(equations, h=np.array([[0, 0, h, 0.0]]))
-    sigma, _, local = upright.upright(ground).couplings
-    if not canted and local.min() >= 0:
+    orbits = equations.orbits
+    in_no_field = replace(equations, h=np.zeros((1, 3)), h_order=np.zeros((1, 1)))
+    along_z = replace(in_no_field, h=np.array([[0, 0, np.hypot.reduce(equations.h[0])]]))
+    sigma, _, local = along_z.upright(equations.saturated).couplings
+    if local.min() >= 0 and not isinstance(equations, CantedEquations):
         return float(np.average(local[0], weights=orbits.sites_in * sigma[0]))
     if equations.method.mean_field:
         return 0.0
-    gap = lowest_stiffness(equations, ground)
+    gap = _tilting_energies(equations)[0]
     if np.ptp(equations.signs) and not equations.tilted:  # a spin flop is told from solved states
-        gap = max(gap, lowest_stiffness(replace(equations, h=0 * equations.h), ground))
+        gap = max(gap, _tilting_energies(in_no_field)[0])
     if gap < -_ROUNDING * orbits.scale:
-        raise ValueError(
+        raise Unstable(
             f"the collinear state is unstable, with a spin wave of energy {gap:.3g} at k = 0: the "
             "sites' easy axes and planes compete. Use a stronger field along z, or Monte Carlo"
         )
-    return gap if gap > _ROUNDING * orbits.scale else 0.0
+    return float(gap) if gap > _ROUNDING * orbits.scale else 0.0

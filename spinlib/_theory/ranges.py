@@ -1,11 +1,13 @@
 """How Tc and the stiffness depend on the range at which the bonds are cut."""
 
 from copy import copy
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from .._checks import Floats
+from .._errors import NotConverged, Unstable
 from .._model import Model, ground_state
 from .._model.cells import truncated
 from .._model.parameters import bond_vectors
@@ -13,7 +15,7 @@ from .._model.shells import shell_numbers
 from .._model.stability import twist_stiffness
 from .._progress import counting
 from .choices import Choices
-from .following.curve import CRITICAL
+from .following.curve import P_CRITICAL, DensityCurve
 from .problem import Problem, pose
 
 #: Fractions of the longest bond. What cutting the bonds there changes is taken as the error.
@@ -21,15 +23,17 @@ OUTER = np.array([0.7, 0.8, 0.9, 1.0])
 _LONG_LIST = 8  # shells; a shorter list is a model, and not the start of a tail
 _TC_CONVERGED, _A_CONVERGED = 0.03, 0.1
 _WEAK = 0.25  # of the strongest bond
+_TOLERANCE = 1e-4  # of the equations, for four digits of Tc
+_NO_VERDICT = _NOT_CONVERGED, _REFUSED = "not converged", "refused"
 
 
 class Range(NamedTuple):
     """The magnet that the bonds up to one length make."""
 
     cutoff: float
-    order: str  # "another order" where that of the longest stable range does not last
-    kT: float | None
-    stiffness: float | None  # at T = 0, in proportion to A
+    order: str  # or why there is no kT: "another order" where that of the longest range ends
+    kT: float | None = None
+    stiffness: float | None = None  # at T = 0, in proportion to A
 
 
 def is_long(model: Model) -> bool:
@@ -57,26 +61,25 @@ def cutoffs(model: Model, fractions: Floats) -> Floats:
 
 @counting("range of the bonds")
 def by_range(model: Model, choices: Choices, fractions: Floats) -> list[Range]:
-    """Return the magnet at these fractions of its longest bond, in ascending order.
-
-    The theory must not be the RPA, whose compressed band holds for fixed ratios of the shells' J.
-    """
-    lengths = cutoffs(model, fractions)
+    """Return the magnet at these fractions of its longest bond, in ascending order."""
+    theory, lengths = choices.resolved(model), cutoffs(model, fractions)
     rows, problem, order = [], None, ""
     for cutoff in lengths[::-1].tolist():
         try:
             if problem is None:
                 part = model if cutoff == lengths[-1] else truncated(model, cutoff)
                 order = ground_state(part).order
-                problem = pose(part, np.zeros(3), choices)
+                problem = pose(part, np.zeros(3), theory)
             if truncated(problem.equations.orbits.cell, cutoff).dimension < model.dimension:
-                rows.append(Range(cutoff, "falls apart", None, None))
+                rows.append(Range(cutoff, "falls apart"))
             else:
                 rows.append(Range(cutoff, order, *_with_cutoff(problem, cutoff)))
-        except ValueError:
-            rows.append(
-                Range(cutoff, order if order == "non-collinear" else "another order", None, None)
-            )
+        except Unstable:
+            rows.append(Range(cutoff, order if order == "non-collinear" else "another order"))
+        except NotConverged:
+            rows.append(Range(cutoff, _NOT_CONVERGED))
+        except ValueError:  # the theory does not take such a magnet
+            rows.append(Range(cutoff, _REFUSED))
     return rows[::-1]
 
 
@@ -90,8 +93,8 @@ def _with_cutoff(problem: Problem, cutoff: float) -> tuple[float, float]:
     tensor = twist_stiffness(cell, cell.S * cell.concentration, cell.J * near)
     if not problem.orders:
         return 0.0, float(np.trace(tensor))
-    curve = problem.curve(orbits=orbits, tolerance=1e-4)
-    curve.add(np.log([CRITICAL]))
+    curve = DensityCurve(replace(problem.equations, orbits=orbits, tolerance=_TOLERANCE))
+    curve.add(P_CRITICAL)
     return float(np.exp(curve.known.log_kT[0])), float(np.trace(tensor))
 
 
@@ -121,7 +124,7 @@ def verdict(model: Model, rows: list[Range]) -> tuple[str, bool]:
 
 def _instability(model: Model, rows: list[Range]) -> tuple[str, bool]:
     stable = [row for row in rows if row.kT is not None]
-    if not stable:
+    if not stable or rows[-1].order in _NO_VERDICT:
         return "", False
     energies = np.abs(model.J) * model.S[model.bonds[:, :2]].prod(axis=1)
     far = np.linalg.norm(bond_vectors(model), axis=1) > stable[-1].cutoff

@@ -1,4 +1,4 @@
-"""`solve` and `curie_temperature`: check the input, set up the equations and run them."""
+"""`solve` and the ordering temperature: check the input, set up the equations and run them."""
 
 from collections.abc import Callable
 
@@ -6,23 +6,31 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _checks
+from .._checks import Floats
 from .._model import Model, ground_state
 from .._model.bonds import connectivity
 from .._model.cells import pieces
 from .._model.order import mean_field_bound
 from .._progress import counting
-from .._warnings import warn
+from .._remarks import Remark, Weight, warn_of
 from .choices import Choices
+from .equations.canted import CantedEquations
 from .equations.methods import METHODS
-from .equations.weiss import Weiss
-from .following import folds
-from .following.branches import states_at
-from .following.curve import CRITICAL, Curve
-from .problem import Problem, pose, without_constants
+from .following.branches import branches_at
+from .following.critical_point import critical_kT
+from .following.curve import DensityCurve
+from .problem import RANGE, Problem, pose, without_constants
 from .results.equilibrium import Equilibrium
+from .results.states import CurveStates, States
+from .results.weiss_states import WeissStates
 
 _ALIKE = 1e-6  # relative; unbonded parts whose Tc differ by less are copies of one magnet
 _HARD = 0.03  # anisotropy over exchange, from which Tc is some 10% too high
+_POOR = Remark(
+    "for a hard magnet or a monolayer, the Tc of every decoupling can be off by 15-30% or more, "
+    "and so is m near it: curie_temperature and micromagnetics simulate",
+    "poor-decoupling",
+)
 
 
 def solve(
@@ -103,61 +111,83 @@ def solve(
 
     Raises
     ------
+    Unstable
+        For non-collinear order, and past the spin-flop field, which the message gives.
+    NotConverged
+        If a zone average or the equations do not converge.
     ValueError
-        For non-collinear order, for terms that the theory cannot hold, and past the spin-flop
-        field, which the message gives.
+        For terms that the theory cannot hold. The two above are kinds of it.
     """
-    choices = Choices(method, decoupling, anisotropy, cells, accuracy)
-    state, remarks = equilibrium(model, kT, h, choices)
-    for remark in remarks:
-        warn(remark)
+    state = Solver(model, Choices(method, decoupling, anisotropy, cells, accuracy)).at(kT, h)
+    warn_of(state.notes)
     return state
 
 
-@counting("solve")
-def equilibrium(
-    model: Model, kT: ArrayLike, h: ArrayLike, choices: Choices, kept: list[Curve] | None = None
-) -> tuple[Equilibrium, tuple[str, ...]]:
-    """Return what `solve` does, and in place of warnings what was left out or estimated.
+class Solver:
+    """One theory of one model. A costly curve is kept, and later calls build on its states."""
 
-    Calls that differ in kT alone may share a list `kept`, and then build on one another's states.
-    """
-    title = choices.resolved(model).title
-    kT, fields = _checks.temperatures(kT), _fields(h)
-    distinct, index = np.unique(kT, return_inverse=True)
-    parts, remarks = [], dict[str, None]()
-    for field in fields.reshape(-1, 3):
-        problem, warm = pose(model, field, choices), distinct
-        problem.magnet.left_out.require_harmless(problem.gap, Tc_only=False)
-        if problem.equations.has_zero_point and not problem.orders and distinct[0] == 0:
-            if model.dimension < 2:
+    def __init__(self, model: Model, choices: Choices) -> None:
+        self._model, self._choices = model, choices
+        self._theory = choices.resolved(model)
+        self._interpolated: DensityCurve | None = None
+
+    @counting("solve")
+    def at(self, kT: ArrayLike, h: ArrayLike = 0.0) -> Equilibrium:
+        """Return what `solve` does, without warning of its notes."""
+        kT, fields = _checks.temperatures(kT), _fields(h)
+        distinct, index = np.unique(kT, return_inverse=True)
+        parts, notes = [], []
+        for field in fields.reshape(-1, 3):
+            problem = pose(self._model, field, self._theory)
+            problem.magnet.left_out.require_harmless(problem.gap, Tc_only=False)
+            parts += self._in_one_field(problem, field, distinct)
+            notes += problem.remarks
+        if self._choices.decoupling is None and _beyond_every_decoupling(self._model, problem):
+            notes.append(_POOR)
+        first = len(distinct) * np.arange(fields.size // 3).reshape(fields.shape[:-1])
+        index = np.add.outer(first, index.reshape(kT.shape))
+        return Equilibrium(self._model, fields, parts, index, self._theory.title, notes)
+
+    def _in_one_field(self, problem: Problem, field: Floats, kT: Floats) -> list[States]:
+        """Return the states at distinct, ascending temperatures."""
+        parts = []
+        if kT[0] == 0 and problem.equations.has_zero_point and not problem.orders:
+            if self._model.dimension < 2:
                 raise ValueError("kT = 0: zero-point motion leaves a chain or a cluster no order")
-            parts += states_at(pose(model, field, choices, ground_only=True), distinct[:1])
-            warm = distinct[1:]
-        parts += states_at(problem, warm, kept) if len(warm) else []
-        remarks |= dict.fromkeys(problem.magnet.remarks)
-    notes = _notes(model, problem, choices)
-    first = len(distinct) * np.arange(fields.size // 3).reshape(fields.shape[:-1])
-    index = np.add.outer(first, index.reshape(kT.shape))
-    return Equilibrium(model, fields, parts, index, title, notes), tuple(remarks)
+            ground = pose(self._model, field, self._theory, ground_only=True)
+            parts = _states(ground, kT[:1], DensityCurve(ground.equations, ground.allowed_error))
+            kT = kT[1:]
+        if not len(kT):
+            return parts
+        curve = DensityCurve(problem.equations, problem.allowed_error)
+        if problem.allowed_error:  # only in no field, so it is the same curve in every call
+            curve = self._interpolated = self._interpolated or curve
+        return parts + _states(problem, kT, curve)
 
 
-def _notes(model: Model, problem: Problem, choices: Choices) -> tuple[str, ...]:
-    """Say where the default decoupling is known to be poor."""
-    if choices.decoupling is not None or problem.equations.method.mean_field:
-        return ()
+def _states(problem: Problem, kT: Floats, curve: DensityCurve) -> list[States]:
+    highest = RANGE * problem.equations.orbits.scale
+    if kT.max() > highest:
+        raise ValueError(f"kT = {kT.max():g} must be at most {highest:g}")
+    if problem.exact_ions:
+        return [WeissStates(problem, kT)]
+    if not problem.orders and kT.any() and isinstance(problem.equations, CantedEquations):
+        raise ValueError(
+            "below three dimensions spins that turn freely in a plane do not order, and the theory "
+            "has no state for them above T = 0: use Monte Carlo"
+        )
+    return [CurveStates(problem.magnet, branch) for branch in branches_at(problem, kT, curve)]
+
+
+def _beyond_every_decoupling(model: Model, problem: Problem) -> bool:
+    """Whether these are the Green's functions of a monolayer or a hard magnet."""
+    if problem.equations.method.mean_field or model.dimension < 2:
+        return False
     orbits = problem.equations.orbits
-    two_ion = orbits.neighbour_sum(orbits.P, orbits.S[None])
-    anisotropy = np.abs(2 * orbits.K * orbits.S + two_ion)
-    if model.dimension < 2 or (model.dimension == 3 and anisotropy.max() < _HARD * orbits.scale):
-        return ()
-    return (
-        "for a hard magnet or a monolayer, the Tc of every decoupling can be off by 15-30% or "
-        "more, and so is m near it: curie_temperature and micromagnetics simulate",
-    )
+    return model.dimension == 2 or np.abs(orbits.anisotropy).max() >= _HARD * orbits.scale
 
 
-def _fields(h: ArrayLike) -> np.ndarray:
+def _fields(h: ArrayLike) -> Floats:
     """Return one field (3,), or a sweep of them (n, 3)."""
     given = _checks.finite("h", h)
     if given.ndim == 2 and len(given) and given.shape[1] in (1, 3):
@@ -170,54 +200,34 @@ def _fields(h: ArrayLike) -> np.ndarray:
     return _checks.field(given)
 
 
-def curie_temperature(
-    model: Model,
-    method: str | None = None,
-    decoupling: str | Callable[[float], float] | None = None,
-    *,
-    anisotropy: str | None = None,
-    cells: int | tuple[int, ...] | None = None,
-    accuracy: float | None = None,
-) -> float:
-    r"""Return :math:`k_B T_c` in the unit of J: the limit :math:`m \to 0` of `solve` at h = 0.
-
-    That is the Neel temperature of an antiferromagnet. Non-collinear order has only the bound
-    of mean-field theory. It is 0.0 where nothing orders: for a chain or a cluster by any method,
-    and in two dimensions without a gap by any but mean-field theory. It is refused where the order
-    outlives that limit by 5%. The arguments are those of `solve`.
-    """
-    kT, remarks = ordering(model, Choices(method, decoupling, anisotropy, cells, accuracy))
-    for remark in remarks:
-        warn(remark)
-    return kT
-
-
 @counting("Tc")
-def ordering(model: Model, choices: Choices) -> tuple[float, tuple[str, ...]]:
-    """Return kT_c and what was left out or estimated."""
-    method = METHODS[choices.resolved(model).method]
+def ordering(model: Model, choices: Choices) -> tuple[float, tuple[Remark, ...]]:
+    """Return kT_c, the limit m -> 0 of `solve` at h = 0, and what was left out or estimated.
+
+    Non-collinear order has only the bound of mean-field theory. It is 0.0 where nothing orders.
+    """
+    theory = choices.resolved(model)
+    method = METHODS[theory.method]
     if choices.cells is None and connectivity(model.bonds, len(model.S)).component.any():
-        each = [ordering(piece, choices) for piece in pieces(model)]
-        kT, remarks = max(each, default=(0.0, ()))
-        remark = (
-            "no chain of bonds joins all the sites, so Tc is that of the part that orders first"
-        )
-        alike = len(each) > 1 and kT - min(each)[0] <= _ALIKE * kT
-        return kT, remarks if alike or not kT else (*remarks, remark)
+        return _of_the_first_part(model, choices)
     if method.mean_field and not (state := ground_state(model)).collinear:
-        remark = f"the model has {state}, so this is only a bound on its ordering temperature"
-        return mean_field_bound(model, method.quantum) * (model.dimension > 1), (remark,)
+        text = f"the model has {state}, so this is only a bound on its ordering temperature"
+        kT = mean_field_bound(model, method.quantum) if model.dimension > 1 else 0.0
+        return kT, (Remark(text, "bound", Weight.WARNING),)
     if method.quantum:  # a file's cubic term on a spin too small for it need not stop its Tc
         model = without_constants(model, quadratic=False)
-    problem = pose(model, np.zeros(3), choices)
+    problem = pose(model, np.zeros(3), theory)
     if model.dimension > 1:
         problem.magnet.left_out.require_harmless(problem.gap, Tc_only=True)
-    if not problem.orders:
-        return 0.0, problem.magnet.remarks
-    if problem.exact_ions:
-        return Weiss(problem).ordering(), problem.magnet.remarks
-    curve = problem.curve()
-    curve.add(np.log([CRITICAL]))
-    kT = float(np.exp(curve.known.log_kT[0]))
-    folds.refuse_deep(kT, folds.highest(curve))
-    return kT, problem.magnet.remarks
+    return critical_kT(problem), problem.remarks
+
+
+def _of_the_first_part(model: Model, choices: Choices) -> tuple[float, tuple[Remark, ...]]:
+    """Return `ordering` of a model that falls into independent magnets."""
+    each = [ordering(piece, choices) for piece in pieces(model)]
+    kT, remarks = max(each, default=(0.0, ()))
+    alike = len(each) > 1 and kT - min(each)[0] <= _ALIKE * kT
+    if alike or not kT:
+        return kT, remarks
+    text = "no chain of bonds joins all the sites, so Tc is that of the part that orders first"
+    return kT, (*remarks, Remark(text, "pieces", Weight.WARNING))

@@ -11,15 +11,17 @@ import numpy as np
 
 from ..._checks import Floats
 from ..._model.stability import fourier_sum
-from ..magnet.orbits import Orbits
-from ..spin_waves.bands import Couplings, MatrixBands, Modes, orbit_means
-from ..zone.quadrature import Rule
-from .self_consistency import Cell, Equations, Fields
+from ..._model.symmetry import Primitive
+from ..magnet.orbits import Orbits, orbit_means
+from ..spin_waves.bands import Couplings, Modes, Rule
+from ..spin_waves.many_bands import MatrixBands
+from .self_consistency import Equations, Fields
 
 _FIRST_TILT, _LONGEST_TURN = 0.3, 0.4  # radians
 _MOST_STEPS = 100
-_FLAT = 1e-9  # a torque or a curvature, over the largest energy of a site
-_SPLIT = np.array([1.0, -1.0, 0.0])
+# Over the largest energy of a site: a saddle's torque, a curvature, and a converged torque.
+_FLAT, _LEAST_CURVATURE, _ROUNDING = 1e-9, 1e-12, 1e-15
+_Z, _SPLIT = np.array([[0.0, 0.0, 1.0], [1.0, -1.0, 0.0]])
 
 
 class CantedBands(MatrixBands):
@@ -57,44 +59,49 @@ class CantedEquations(Equations):
 
     def _tensors(self, fields: Fields) -> tuple[Floats, Floats]:
         """Return the diagonals (batch, orbits, 3) of the decoupled tensors, on bonds and sites."""
-        orbits, Q, z = self.orbits, fields.Q[..., None], np.eye(3)[2]
-        anisotropic = np.outer(orbits.P, z) + np.outer(orbits.J_split, _SPLIT)
-        on_bonds = fields.couplings.J[..., None] + anisotropic * self.reversal[:, None] * (2 - Q)
-        on_sites = np.outer(orbits.K, z) + np.outer(orbits.K_split, _SPLIT)
-        on_sites = on_sites * fields.anisotropy_factor[..., None]
-        cubic = self.cubic.axial * z + self.cubic.split * _SPLIT
-        return on_bonds, on_sites + cubic * fields.cubic[..., None]
+        orbits = self.orbits
+        J = np.outer(orbits.P, _Z) + np.outer(orbits.J_split, _SPLIT)
+        J = J * self.reversal[:, None] * (2 - fields.Q[..., None])
+        K = np.outer(orbits.K, _Z) + np.outer(orbits.K_split, _SPLIT)
+        K = K * fields.anisotropy_factor[..., None]
+        cubic = (self.cubic.axial * _Z + self.cubic.split * _SPLIT) * fields.cubic[..., None]
+        return fields.couplings.J[..., None] + J, K + cubic
 
     def _mean_fields(self, fields: Fields) -> tuple[Floats, Floats]:
         """Return b and H such that site orbit a feels b[a] + sum_c H[a, c] t[c], by component."""
-        orbits, sigma = self.orbits, fields.couplings.sigma
-        (on_bonds, on_sites), (i, j), n = self._tensors(fields), orbits.ends, len(self.signs)
-        H = np.zeros((n, n, len(sigma), 3))
+        orbits, sigma, n = self.orbits, fields.couplings.sigma, len(self.signs)
+        on_bonds, on_sites = self._tensors(fields)
+        i, j = orbits.ends
         halves = (on_bonds * orbits.bonds_in[:, None] / 2).swapaxes(0, 1)
-        np.add.at(H, (np.append(i, j), np.append(j, i)), np.concatenate([halves, halves]))
+        H = np.zeros((n, n, len(sigma), 3))
+        np.add.at(H, (i, j), halves)
+        np.add.at(H, (j, i), halves)
         H = np.moveaxis(H, 2, 0) * orbits.concentration[:, None] / orbits.sites_in[:, None, None]
-        H = (H + 2 * np.eye(n)[..., None] * on_sites[:, None]) * sigma[:, None, :, None]
-        applied = self.signs[:, None] * self.h[:, None, :3] + self.h[:, None, 3:] * np.eye(3)[2]
-        return orbits.zeeman[:, None] * applied, H
+        H = H + 2 * np.eye(n)[..., None] * on_sites[:, None]
+        applied = self.signs[:, None] * self.h[:, None] + self.h_order[:, None] * _Z
+        return orbits.zeeman[:, None] * applied, H * sigma[:, None, :, None]
 
     def fields(self, state: Floats) -> Fields:
         fields, orbits = self.upright(state), self.orbits
         sigma, J, _ = fields.couplings
         b, H = self._mean_fields(fields)
-        directions = np.zeros((*sigma.shape, 3)) + np.eye(3)[2]
+        directions = np.tile(_Z, (*sigma.shape, 1))
         if self.tilted:
-            lean = b * [1, 1, 0] / np.abs(b[..., :2]).max(axis=(1, 2), keepdims=True).clip(1e-300)
+            across = b * [1, 1, 0]
+            lean = across / np.abs(across).max(axis=(1, 2), keepdims=True).clip(1e-300)
             weights = orbits.sites_in * orbits.concentration * sigma
             directions = _minimise(b, H, weights, directions + _FIRST_TILT * lean)
         pull = np.vecdot(directions, b + np.einsum("bacx,bcx->bax", H, directions))
         couplings = Couplings(sigma, J, pull - orbits.neighbour_sum(J, sigma))
         return fields._replace(couplings=couplings, directions=directions)
 
-    def _blocks(self, fields: Fields, cell: Cell) -> Couplings:
+    def _blocks(self, fields: Fields, cell: Primitive, rows: slice = slice(None)) -> Couplings:
         """Return the 2 x 2 blocks of the spin-wave matrix on each bond and site of a cell."""
-        orbits, (sigma, J, local) = self.orbits, fields.couplings
+        orbits = self.orbits
+        sigma, J, local = (values[rows] for values in fields.couplings)
+        on_bonds, on_sites = (values[rows] for values in self._tensors(fields))
         site, bond = orbits.site_orbit[cell.site_of], orbits.bond_orbit[cell.bond_of]
-        (on_bonds, on_sites), w = self._tensors(fields), _polarisations(fields.directions)
+        w = _polarisations(fields.directions[rows])
         pull = (local + orbits.neighbour_sum(J, sigma))[..., None, None] * np.eye(2)
         own = pull - 2 * (w.conj() * (on_sites * sigma[..., None])[:, :, None]) @ w.mT
         w = w * np.sqrt(sigma)[..., None, None]
@@ -105,19 +112,19 @@ class CantedEquations(Equations):
     def modes(self, fields: Fields, static: bool) -> Modes:
         if self.method.mean_field:
             return super().modes(fields, static)
-        return self.bands.modes(
-            self._blocks(fields, self.orbits.own_cell), None if static else self.signs
-        )
+        blocks = self._blocks(fields, self.orbits.own_cell)
+        return self.bands.modes(blocks, None if static else self.signs)
 
     def correlations(self, fields: Fields, modes: Modes, occupation: Floats) -> np.ndarray:
         orbits, t = self.orbits, fields.directions
-        w, (i, j) = _polarisations(t), orbits.site_orbit[orbits.cell.bonds[:, :2].T]
+        w = _polarisations(t)
+        i, j = orbits.site_orbit[orbits.cell.bonds[:, :2].T]
         overlaps = w[:, i] @ w[:, j].conj().mT
         across = (overlaps * self.bands.correlations(modes, occupation)).sum(axis=(2, 3)).real / 2
         return orbit_means(orbits.bond_orbit, across * np.vecdot(t[:, i], t[:, j]))
 
-    def matrices(self, fields: Fields, row: int, cell: Cell, k: Floats) -> np.ndarray:
-        _, hopping, local = self._blocks(fields.row(row), cell)
+    def matrices(self, fields: Fields, row: int, cell: Primitive, k: Floats) -> np.ndarray:
+        _, hopping, local = self._blocks(fields, cell, slice(row, row + 1))
         matrices = _block_diagonal(local).repeat(len(k), axis=0)
         for a, b in np.ndindex(2, 2):
             matrices[:, a::2, b::2] -= fourier_sum(cell.model, k, hopping[0, :, a, b])
@@ -157,10 +164,10 @@ def _minimise(b: Floats, H: Floats, weights: Floats, t: Floats) -> Floats:
         hessian += np.vecdot(t, field).repeat(2, axis=1)[:, None] * np.eye(2 * n)
         values, axes = np.linalg.eigh(hessian)
         on_saddle = (values[:, 0] < -_FLAT) & (np.abs(torque).max(axis=(1, 2)) < _FLAT)
-        if np.abs(torque).max() < 1e-15 and not on_saddle.any():
+        if np.abs(torque).max() < _ROUNDING and not on_saddle.any():
             break
         # Taking each curvature by its size makes the step go downhill near a saddle too.
-        step = axes @ (axes.mT @ torque / np.abs(values[..., None]).clip(1e-12))
+        step = axes @ (axes.mT @ torque / np.abs(values[..., None]).clip(_LEAST_CURVATURE))
         # A start in a mirror plane stays in it, so leave a saddle there, always to the same side.
         downhill = axes[on_saddle, :, :1]
         side = np.sqrt(np.arange(1, 2 * n + 1)) @ downhill

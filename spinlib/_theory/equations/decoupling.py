@@ -58,7 +58,7 @@ def find_decoupling(decoupling: str | Callable[[float], float]) -> Decoupling:
     def own(m: Floats, inverse_S: Floats) -> Floats:
         return np.reshape([_one_number(x, decoupling(x)) for x in m.ravel().tolist()], m.shape)
 
-    small = np.array([1e-8, 1e-20])
+    small = np.array([1e-8, 1e-20])  # the second is m at the solver's critical point
     slope = own(small, np.zeros(2)) / small
     if abs(slope[1] - slope[0]) > 1e-3 * max(1, abs(slope[0])):
         raise ValueError(

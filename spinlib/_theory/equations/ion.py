@@ -21,7 +21,7 @@ _EXACT, _MOST_STEPS = 1e-12, 30  # radians: well within the spread of the coldes
 
 
 class Ion(NamedTuple):
-    """A spin and its anisotropy, in the frame of the twin."""
+    """A spin and its anisotropy, in the rotated frame."""
 
     S: float
     quantum: bool

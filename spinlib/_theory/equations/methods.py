@@ -9,7 +9,8 @@ from ..._checks import Floats
 
 #: E/kT beyond which the exponential would overflow.
 FROZEN = 700.0
-_SMALLEST_RHO = 1e-300  # stands in for rho = 0, where m = 1 exactly
+#: Stands in for rho = 0, where m = 1 exactly.
+SMALLEST_RHO = 1e-300
 
 
 def bose(x: Floats) -> Floats:
@@ -29,13 +30,13 @@ def _small_langevin(x: Floats) -> Floats:
 
 def langevin(rho: Floats, S: Floats) -> Floats:
     """m = L(1/rho)."""
-    y = 1 / np.maximum(rho, _SMALLEST_RHO)
+    y = 1 / np.maximum(rho, SMALLEST_RHO)
     return np.where(y < 2, _small_langevin(y), 1 - rho + 2 * bose(2 * y))
 
 
 def _brillouin(rho: Floats, S: Floats) -> Floats:
     """m = B_S(S X) with X = ln(1 + 1/Omega), in two forms that never cancel or overflow."""
-    X = np.log1p(1 / np.maximum(rho * S, _SMALLEST_RHO))
+    X = np.log1p(1 / np.maximum(rho * S, SMALLEST_RHO))
     states = 2 * S + 1
     hot = (states * _small_langevin(states * X / 2) - _small_langevin(X / 2)) / (2 * S)
     return np.where(states * X < 4, hot, 1 - rho + states * bose(states * X) / S)

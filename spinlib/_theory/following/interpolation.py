@@ -1,25 +1,13 @@
 """States between those that were solved. A dozen of them give the whole curve to five digits."""
 
-from typing import NamedTuple
-
 import numpy as np
 
 from ..._checks import Floats, Ints
 from ..equations.self_consistency import Equations
+from .fixed_point import CurvePoints
 
 _WIDTH = 8  # points under one polynomial
 _BISECTIONS = 50
-
-
-class Points(NamedTuple):
-    """Self-consistent states."""
-
-    p: Floats
-    state: Floats
-    log_kT: Floats
-
-    def take(self, index: np.ndarray) -> "Points":
-        return Points(self.p[index], self.state[index], self.log_kT[index])
 
 
 class Chart:
@@ -32,14 +20,14 @@ class Chart:
 
     FEWEST = 4
 
-    def __init__(self, equations: Equations, known: Points, ordered: bool) -> None:
+    def __init__(self, equations: Equations, known: CurvePoints, ordered: bool) -> None:
         self.known, self._ordered, self._weights = known, ordered, equations.weights
-        self._sites, self._power = len(equations.signs), 3 if equations.method.quantum else 1
+        self._sites = len(equations.signs)
+        self._power = 3 if equations.method.quantum else 1
         self._nodes = self._coordinate(known.p)
         self._values = np.column_stack([known.state, np.exp(known.log_kT)])
-        self._values[:, : self._sites] = np.exp(
-            known.state[:, : self._sites] - np.logaddexp(0, known.p)[:, None]
-        )
+        sites = slice(self._sites)  # these columns hold rho_i/(1 + rho)
+        self._values[:, sites] = np.exp(known.state[:, sites] - np.logaddexp(0, known.p)[:, None])
 
     def _coordinate(self, p: Floats) -> Floats:
         if self._ordered:
@@ -53,8 +41,8 @@ class Chart:
             return np.log(x / (1 - x))
         return 2 * np.log(y) + self.known.p[-1]
 
-    def covers(self, p: Floats) -> np.ndarray:
-        return (p >= self.known.p[0]) & (p <= self.known.p[-1])
+    def covers(self, p: Floats) -> bool:
+        return self.known.p[0] <= p.min() and p.max() <= self.known.p[-1]
 
     def _interpolate(self, y: Floats, values: Floats, fewer: int = 0) -> Floats:
         right = np.searchsorted(self._nodes, y)
@@ -65,7 +53,7 @@ class Chart:
         """Interpolate anything that is smooth along the curve, from its values at `known`."""
         return self._interpolate(self._coordinate(p), values)
 
-    def at(self, p: Floats) -> tuple[Points, Floats]:
+    def at(self, p: Floats) -> tuple[CurvePoints, Floats]:
         """Return the states, and as their error what a polynomial of one degree less changes."""
         y = self._coordinate(p)
         values, rough = (self._interpolate(y, self._values, fewer) for fewer in (0, 1))
@@ -78,11 +66,11 @@ class Chart:
         state[:, sites] = np.log(np.where(sound[:, None], state[:, sites], 1))
         state[:, sites] += np.logaddexp(0, p)[:, None]
         size = (error * np.append(self._weights, 1)).max(axis=1)
-        return Points(p, state, log_kT), np.where(sound, size, np.inf)
+        return CurvePoints(p, state, log_kT), np.where(sound, size, np.inf)
 
     def find(
         self, log_kT: Floats, allowed_error: float
-    ) -> tuple[Ints, Points, Floats, list[float]]:
+    ) -> tuple[Ints, CurvePoints, Floats, list[float]]:
         """Return which temperatures lie on this piece, their first states, and their errors.
 
         Last come the p at which more states are needed to bring the errors within `allowed_error`.

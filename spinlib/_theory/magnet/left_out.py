@@ -28,7 +28,7 @@ _CURES = {
 
 
 class LeftOut(NamedTuple):
-    """What a twin lacks of its model."""
+    """What the rotated model lacks of the user's."""
 
     terms: str = ""  # a phrase with their sizes
     cure: str = ""  # how the user may leave them out

@@ -1,6 +1,6 @@
 """A model reduced to what differs: one value per orbit of equivalent sites or bonds."""
 
-from functools import cached_property
+from functools import cached_property, lru_cache
 from itertools import combinations
 
 import numpy as np
@@ -10,17 +10,17 @@ from ..._model import Model
 from ..._model.bonds import connectivity, reverse, row_keys
 from ..._model.cells import cell_origins, doubling_basis, supercell
 from ..._model.lattice import is_integer, shortest_basis, small_steps, triangular_basis
-from ..._model.parameters import bond_vectors, zeeman_factors
+from ..._model.parameters import zeeman_factors
 from ..._model.stability import curvature, exchange_matrix
 from ..._model.symmetry import Operation, Primitive, point_group, primitive, translations
 
 _MOST_SITES = 200
-_LONG_LIST = 5000  # bonds
-_SOFT = 1e-9  # of the exchange energy
+_MOST_DIGITS, _FEWEST_DIGITS = 11, 4
+_SOFT, _ROUNDING = 1e-9, 1e-12  # of the exchange energy
 
 
 class Orbits:
-    """The primitive cell of a twin (see `magnet`), sorted by its symmetry.
+    """The primitive cell of a rotated model, sorted by its symmetry.
 
     Wave vectors are written as d numbers q, where d is the model's dimension, so that a bond's
     phase is 2 pi offset.q and the Brillouin zone is the cube |q_a| <= 1/2.
@@ -34,7 +34,7 @@ class Orbits:
     J, P, J_split, D, ends, bonds_in, strength : one value per bond orbit; `ends` are two site
         orbits, and `strength` is the orbit's share of the exchange energy
     sense : +1 for a bond that runs as its orbit's D is given, -1 for a reverse, 0 if both
-    stiff : whether exchange alone makes long waves cost energy; if not, see `soft_direction`
+    soft_direction : a k along which exchange alone gives long waves no energy, or None
     basis : (d, 3) the lattice that the bonds span, in the lattice vectors of `cell`
     offsets : (bonds, d) each bond's offset in that lattice
     rotations : (operations, d, d) the matrices that turn q into an equivalent one
@@ -46,40 +46,54 @@ class Orbits:
     def __init__(
         self,
         model: Model,
-        signs: tuple[float, ...] | None,
         cells: tuple[int, int, int] | None,
         accuracy: float | None,
+        signs: tuple[float, ...] | None,
     ) -> None:
         self.cell, self.site_of, self.bond_of = primitive(model, signs)
         cell, n = self.cell, len(self.cell.S)
         if n > _MOST_SITES:
             raise ValueError(f"the primitive cell has {n} sites: the theory takes {_MOST_SITES}")
         component, loops, self.dimension = connectivity(cell.bonds, n)
-        for apart in np.flatnonzero(component[self.site_of])[:1]:
+        if component.any():
+            apart = np.flatnonzero(component[self.site_of])[0]
             raise ValueError(
                 f"no chain of bonds joins sites 0 and {apart}, so they belong to independent "
                 "magnets: make a model of each"
             )
-        self._exact = cells is not None
-        self.site_signs = np.ones(n)
-        self.site_signs[self.site_of] = signs or 1.0
-        pull = np.abs(cell.J) + (np.abs(cell.J_tensor[:, 2, 2]) if cell.J_tensor.any() else 0)
-        exchange = pull @ cell.S[cell.bonds[:, 1]] / n
+        self._site_signs = np.ones(n)
+        self._site_signs[self.site_of] = signs or 1.0
+        exchange = (np.abs(cell.J) + np.abs(cell.J_tensor[:, 2, 2])) @ cell.S[cell.bonds[:, 1]] / n
         self.scale = float(exchange or np.abs(cell.K * cell.S).max() or 1.0)
-        stiffness = self._stiffness(triangular_basis(loops))
-        group = self._symmetry(fold=cells is None and self.stiff)
-        if self.cell is not cell:
-            cell, loops = self.cell, connectivity(self.cell.bonds, len(self.cell.S)).loops
+        stiffness, self.soft_direction = self._stiffness(triangular_basis(loops))
+
+        soft = self._soft_points(loops) if cells is None and self.soft_direction is None else []
+        if len(soft):  # the zone rule resolves one. Type-II order on fcc, as in NiO, has four
+            group = self._fold_onto_centre(np.array(soft))
+            loops = connectivity(self.cell.bonds, len(self.cell.S)).loops
+        else:
+            group = point_group(cell, tuple(self._site_signs))
         if cells is not None:
             box = (np.array(cells)[:, None] * model.cell) @ np.linalg.inv(cell.cell)
             group = [op for op in group if is_integer(box @ op.rotation @ np.linalg.inv(box))]
 
+        self._sort_sites(group)
+        self._sort_bonds(group)
+        self.digits = self._affordable_digits() if accuracy is None else -np.log10(accuracy)
+        rotations = np.array([sign * op.rotation for op in group for sign in (1, -1)])
+        self._choose_basis(triangular_basis(loops), rotations, stiffness)
+        self.offsets = np.round(loops @ np.linalg.pinv(self.basis)).astype(np.int64)
+
+    def _sort_sites(self, group: list[Operation]) -> None:
+        cell = self.cell
         sites, self.site_orbit, self.sites_in = _orbits([op.sites for op in group])
-        self.S, self.signs = cell.S[sites], self.site_signs[sites]
+        self.S, self.signs = cell.S[sites], self._site_signs[sites]
         self.K, self.K_split = cell.K[sites], cell.K_tensor[sites, 0, 0]
         self.K_cubic = cell.K_cubic[sites]
         self.zeeman, self.concentration = zeeman_factors(cell)[sites], cell.concentration[sites]
 
+    def _sort_bonds(self, group: list[Operation]) -> None:
+        cell = self.cell
         backwards = np.argsort(row_keys(reverse(cell.bonds)))
         forwards = np.min([op.bonds for op in group], axis=0)
         bonds, self.bond_orbit, self.bonds_in = _orbits([forwards, forwards[backwards]])
@@ -90,33 +104,20 @@ class Orbits:
         self.chiral = bool(self.D.any())
         strength = (np.abs(self.J) + np.abs(self.P) + np.abs(self.D)) * self.bonds_in
         self.strength: Floats = strength / (strength.sum() or 1.0)
-        self.digits = self._affordable_digits() if accuracy is None else -np.log10(accuracy)
 
-        rotations = np.array([sign * op.rotation for op in group for sign in (1, -1)])
-        self._choose_basis(triangular_basis(loops), rotations, stiffness)
-        self.offsets = np.round(loops @ np.linalg.pinv(self.basis)).astype(np.int64)
+    @property
+    def anisotropy(self) -> Floats:
+        """What K and P add to the energy of each site orbit at T = 0, as a batch of one."""
+        return 2 * self.K * self.S + self.neighbour_sum(self.P[None], self.S[None])
 
-    @cached_property
-    def significant_bonds(self) -> Ints:
-        """The bonds that change a zone average by more than a fraction of its accuracy.
+    def cartesian(self, q: Floats) -> Floats:
+        """Return the wave vectors k of rows q."""
+        return 2 * np.pi * q @ np.linalg.pinv(self.basis @ self.cell.cell).T
 
-        Each offset costs a term at every wave vector, and an ab-initio list may end in thousands
-        that are noise. They add up at random, unless their sum or the stiffness says otherwise.
-        """
-        cell, everything = self.cell, np.arange(len(self.cell.J))
-        if self._exact or len(everything) < _LONG_LIST or cell.J_tensor.any():
-            return everything
-        lengths = np.linalg.norm(bond_vectors(cell), axis=1)
-        reach = np.round(np.bincount(self.bond_orbit, lengths) / self.bonds_in, 6)
-        inward = np.argsort(-reach)
-        sums = np.cumsum((self.J * self.bonds_in)[inward])
-        noise = np.sqrt(np.cumsum((self.J * self.bonds_in)[inward] ** 2))
-        matters = np.abs(sums) + noise > 0.3 * 10**-self.digits * np.abs(cell.J).sum()
-        near = (reach <= reach[inward][matters.argmax()])[self.bond_orbit]
-        ones = np.ones(len(cell.S))
-        whole, cut = (curvature(cell, cell.S, J, 0 * ones, ones) for J in (cell.J, cell.J * near))
-        changes = np.linalg.eigvals(np.linalg.pinv(whole) @ (whole - cut))
-        return everything[near] if np.abs(changes).max() < 0.01 else everything
+    def on_each_bond(self, values: np.ndarray) -> np.ndarray:
+        """Spread values on bond orbits over the bonds; a reverse has the complex conjugate."""
+        spread = values[..., self.bond_orbit]
+        return spread.real + 1j * self.sense * spread.imag if np.iscomplexobj(values) else spread
 
     @cached_property
     def own_cell(self) -> Primitive:
@@ -135,34 +136,32 @@ class Orbits:
         member = self.ends[..., None] == np.arange(len(self.S))
         return member * self.bonds_in[:, None] / (2 * self.sites_in)
 
-    def _stiffness(self, basis: Ints) -> Floats:
-        """Return the curvature that shapes the zone, and note whether exchange alone gives one."""
+    def _stiffness(self, basis: Ints) -> tuple[Floats, Floats | None]:
+        """Return the curvature that shapes the zone, and any k along which exchange gives none."""
         cell, n = self.cell, len(self.cell.S)
         sigma = cell.S * cell.concentration
         stiffness = curvature(cell, sigma, cell.J, np.zeros(n), np.ones(n))
         to_cartesian = 2 * np.pi * np.linalg.pinv(basis @ cell.cell)
         values, axes = np.linalg.eigh(to_cartesian.T @ stiffness @ to_cartesian)
-        self.stiff = bool(values.min(initial=np.inf) >= 1e-12 * self.scale)
-        if self.stiff:
-            return stiffness
-        self.soft_direction: Floats = to_cartesian @ axes[:, 0]
+        if values.min(initial=np.inf) >= _ROUNDING * self.scale:
+            return stiffness, None
         pull = np.abs(cell.J) + np.abs(cell.J_tensor).max(axis=(1, 2))
-        return curvature(cell, sigma, pull, np.zeros(n), np.ones(n))
+        return curvature(cell, sigma, pull, np.zeros(n), np.ones(n)), to_cartesian @ axes[:, 0]
 
-    def _symmetry(self, fold: bool) -> list[Operation]:
-        """Return the operations, on a cell enlarged if need be so that only k = 0 is soft.
+    def _soft_points(self, loops: Ints) -> list[Floats]:
+        """Return the points on the zone's faces, with entries 0 and 1/2, whose wave is free."""
+        cell = self.cell
+        if not (cell.J < 0).any():
+            return []
+        q = np.indices((2, 2, 2)).reshape(3, -1).T[1:] / 2
+        q = q[~q[:, ~loops.any(axis=0)].any(axis=1)]  # only along the bonds
+        k = 2 * np.pi * q @ np.linalg.inv(cell.cell).T
+        lowest = np.linalg.eigvalsh(exchange_matrix(cell, k, cell.S, cell.J))[:, 0]
+        return list(q[np.abs(lowest) < _SOFT * self.scale])
 
-        The zone rule resolves one soft point. Type-II order on fcc, as in NiO, has four.
-        """
-        cell, soft = self.cell, np.empty((0, 3))
-        if fold and (cell.J < 0).any():
-            q = np.indices((2, 2, 2)).reshape(3, -1).T[1:] / 2
-            q = q[~(q * ~np.any(connectivity(cell.bonds, len(cell.S)).loops, axis=0)).any(axis=1)]
-            k = 2 * np.pi * q @ np.linalg.inv(cell.cell).T
-            lowest = np.linalg.eigvalsh(exchange_matrix(cell, k, cell.S, cell.J))[:, 0]
-            soft = q[np.abs(lowest) < _SOFT * self.scale]
-        if not len(soft):
-            return point_group(cell, tuple(self.site_signs))
+    def _fold_onto_centre(self, soft: Floats) -> list[Operation]:
+        """Enlarge the cell until these points lie at k = 0, and return its operations."""
+        cell = self.cell
         basis = doubling_basis(soft)
         basis = shortest_basis(basis @ cell.cell @ cell.cell.T @ basis.T) @ basis
         self.cell = supercell(cell, basis)
@@ -172,22 +171,27 @@ class Orbits:
         copy, old[:, 1] = np.divmod(self.cell.bonds[first, 1], len(cell.S))
         old[:, 2:] = self.cell.bonds[first, 2:] @ basis + cell_origins(basis)[copy]
         self.bond_of = np.argsort(row_keys(old))[self.bond_of]
-        self.site_signs = np.resize(self.site_signs, len(self.cell.S))
-        colours = tuple(self.site_signs)
+        self._site_signs = np.resize(self._site_signs, len(self.cell.S))
+        colours = tuple(self._site_signs)
         shifts = translations(self.cell, colours)
         return [op.then(shift) for op in point_group(self.cell, colours) for shift in shifts]
 
     def _affordable_digits(self) -> float:
-        """Fewer where each wave vector costs more."""
+        """Return the default accuracy, at which a curve takes about a second whatever the cell.
+
+        One site and one shell get all the digits. Each tenfold cost of a wave vector takes three
+        away, and each dimension below three, with its far fewer wave vectors, gives two back.
+        """
         cost = len(self.site_orbit) ** 3 * max(len(self.J), 1)
-        spare = 2 * (3 - self.dimension)
-        return float(np.floor(np.clip(11 - 3 * np.log10(cost) + spare, 4 + spare, 11)))
+        digits = max(_MOST_DIGITS - 3 * np.log10(cost), _FEWEST_DIGITS)
+        return float(min(np.floor(digits) + 2 * (3 - self.dimension), _MOST_DIGITS))
 
     def _choose_basis(self, basis: Ints, rotations: Ints, stiffness: Floats) -> None:
         """Shape the zone so that the dip at q = 0 is round, and keep the most symmetry."""
         d = self.dimension
         to_cartesian = 2 * np.pi * np.linalg.pinv(basis @ self.cell.cell)
         metric = to_cartesian.T @ stiffness @ to_cartesian
+        # The zones are the bases of q that are as short as any in the metric.
         short = shortest_basis(metric)
         steps = small_steps(d)[: 3**d // 2] @ short
         lengths = np.einsum("sa,ab,sb->s", steps, metric, steps)
@@ -202,6 +206,14 @@ class Orbits:
         best = keeps_cube(turned).sum(axis=1).argmax()
         self.basis, self.rotations = bases[best].astype(np.int64), turned[best].astype(np.int64)
         self.metric: Floats = zones[best] @ metric @ zones[best].T
+
+
+orbits_of = lru_cache(maxsize=8)(Orbits)  # the zone's rules are cached by their orbits
+
+
+def orbit_means(orbit: Ints, values: Floats) -> Floats:
+    """Average each row of values over the orbits."""
+    return np.array([np.bincount(orbit, row) for row in values]) / np.bincount(orbit)
 
 
 def keeps_cube(rotations: np.ndarray) -> np.ndarray:

@@ -1,7 +1,7 @@
 """What the theory keeps of a model, written as a ferromagnet along z.
 
-Turning the spins of one sublattice over makes any collinear order parallel. The *twin* is the
-model in those variables, in a frame whose z is the order's axis. Its spins that were turned over
+Turning the spins of one sublattice over makes any collinear order parallel. The rotated model is
+the user's in those local frames, whose z is the order's axis. Its spins that were turned over
 precess the other way, and feel the field reversed. Its tensors are diagonal, but for the
 Dzyaloshinskii-Moriya part about z, and of cubic anisotropy it has the curvature about z.
 """
@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._checks import Floats, Ints
+from ..._errors import Unstable
 from ..._model import Model, ground_state
 from ..._model.alloy import average_crystal, is_alloy
 from ..._model.bonds import find_rows, reverse
@@ -20,6 +21,7 @@ from ..._model.model import places
 from ..._model.order import MagneticCell, magnetic_cell, written
 from ..._model.parameters import further_terms, single_ion_tensors, zeeman_factors
 from ..._model.stability import exchange_matrix
+from ..._remarks import Remark, Weight
 from . import cubic
 from .cubic import Curvature
 from .left_out import LeftOut
@@ -29,19 +31,25 @@ _ROUNDING = 1e-12
 # gap by under 3%, and halves the size of the spin-wave matrix.
 _BIAXIAL = 0.25
 _FEWEST_NEIGHBOURS = 3.0  # in an alloy; about 2 percolate, and there the average crystal is absurd
+_AVERAGE_CRYSTAL = Remark(
+    "an estimate: the Green's functions are those of the alloy's average crystal, which has no "
+    "disorder, so Tc comes out high and the species share one m",
+    "average-crystal",
+    Weight.WARNING,
+)
 
 
-class Magnet(NamedTuple):
+class RotatedMagnet(NamedTuple):
     """A model as the solver sees it."""
 
     cell: MagneticCell  # the user's model, on a cell that holds its order
-    twin: Model
-    signs: Floats  # of the twin's sites
+    rotated: Model
+    signs: Floats  # of the rotated model's sites
     frame: Floats  # (3, 3) its axes as rows, in the user's
     easy_plane: bool  # whether the frame's x is as easy as its z
-    site_of: Ints  # the twin's site for each of `cell`
+    site_of: Ints  # the rotated model's site for each of `cell`
     bond_of: Ints  # the same for bonds, or -1 where nothing of one was kept
-    remarks: tuple[str, ...]  # what was left out or estimated
+    remarks: tuple[Remark, ...]  # what was left out or estimated
     left_out: LeftOut
     cubic: Curvature
 
@@ -52,12 +60,12 @@ class Magnet(NamedTuple):
     @property
     def biaxial(self) -> bool:
         """Whether x and y differ, so that spins precess on ellipses."""
-        twin = self.twin
-        return bool(twin.K_tensor.any() or twin.J_tensor[:, 0, 0].any() or self.cubic.split)
+        rotated = self.rotated
+        return bool(rotated.K_tensor.any() or rotated.J_tensor[:, 0, 0].any() or self.cubic.split)
 
 
 @lru_cache(maxsize=8)
-def magnet_of(model: Model, field: tuple[float, ...], mean_field: bool) -> Magnet:
+def rotated_magnet(model: Model, field: tuple[float, ...], mean_field: bool) -> RotatedMagnet:
     """Return the magnet in a field, of which the frame holds the z and x parts where it can."""
     cell, h = _ordered_cell(model, any(field)), np.array(field)
     solved, signs, remarks = cell.model, cell.signs, []
@@ -66,10 +74,7 @@ def magnet_of(model: Model, field: tuple[float, ...], mean_field: bool) -> Magne
         _require_average_crystal(cell)
         solved, site_of, bond_of = average_crystal(solved)
         signs = np.sign(np.bincount(site_of, signs))
-        remarks.append(
-            "an estimate: the Green's functions are those of the alloy's average crystal, which "
-            "has no disorder, so Tc comes out high and the species share one m"
-        )
+        remarks.append(_AVERAGE_CRYSTAL)
     frame, biaxial, easy_plane = _frame(solved, signs, h)
     held, curvature, cubic_share = None, Curvature(), 0.0
     if solved.K_cubic.any():
@@ -77,18 +82,31 @@ def magnet_of(model: Model, field: tuple[float, ...], mean_field: bool) -> Magne
         held = cubic.about_an_axis(solved, signs, h, axes)
     if held:
         frame, biaxial, curvature = held
-    twin, lost = _twin(solved, signs, frame, biaxial, with_dmi=not mean_field)
+    rotated, lost = _rotated(solved, signs, frame, biaxial, with_dmi=not mean_field)
     if solved.K_cubic.any() and not held:
-        twin, cubic_share = twin.replace(K_cubic=0.0), cubic.share_of_stiffness(solved, signs, h)
+        rotated, cubic_share = (
+            rotated.replace(K_cubic=0.0),
+            cubic.share_of_stiffness(solved, signs, h),
+        )
         lost["cubic anisotropy"] = _diagonal(0 * solved.S, solved.K_cubic * solved.S**4)
     left_out = LeftOut.of(solved, signs, frame[2], lost, mean_field)
     left_out = left_out._replace(cubic_share=cubic_share)
     if left_out.terms:
-        remarks.append(f"the theory left out {left_out.terms}; Monte Carlo takes every term")
-    if twin is not solved:
-        bond_of = np.append(find_rows(twin.bonds, solved.bonds), -1)[bond_of]
-    return Magnet(
-        cell, twin, signs, frame, easy_plane, site_of, bond_of, tuple(remarks), left_out, curvature
+        text = f"the theory left out {left_out.terms}; Monte Carlo takes every term"
+        remarks.append(Remark(text, "left-out", Weight.WARNING))
+    if rotated is not solved:
+        bond_of = np.append(find_rows(rotated.bonds, solved.bonds), -1)[bond_of]
+    return RotatedMagnet(
+        cell,
+        rotated,
+        signs,
+        frame,
+        easy_plane,
+        site_of,
+        bond_of,
+        tuple(remarks),
+        left_out,
+        curvature,
     )
 
 
@@ -99,13 +117,14 @@ def _ordered_cell(model: Model, in_field: bool) -> MagneticCell:
     if in_field and ground_state(model.replace(K=0.0)).order == "ferromagnet":
         return MagneticCell(model, state.signs, np.arange(len(model.S)))  # the field may hold it
     k = 2 * np.pi * np.linalg.solve(model.cell, state.wave_vector)
-    raise ValueError(
+    message = (
         f"every collinear state is unstable: the model has {state}, or k = {written(k)}. The "
         f"theory needs collinear order; mean-field theory bounds the ordering temperature by "
         f"kT = {state.kT_bound:.4g}, and Monte Carlo takes any order"
-        + ". If the far bonds of a file are noise, read it with cutoff="
-        * bool(model.notes)
     )
+    if model.notes:
+        message += ". If the far bonds of a file are noise, read it with cutoff="
+    raise Unstable(message)
 
 
 def _require_average_crystal(cell: MagneticCell) -> None:
@@ -166,18 +185,20 @@ def _holds_upright(model: Model, signs: Floats, h: Floats, net: Floats) -> bool:
     axial = np.diag([turned[0, 0], turned[0, 0], turned[2, 2]])
     if signs.min() < 0 or np.abs(turned - axial).max() > _ROUNDING * np.abs(net).max():
         return False
-    twin, _ = _twin(model, signs, frame, biaxial=False, with_dmi=False)
-    two_ion = np.bincount(twin.bonds[:, 0], twin.J_tensor[:, 2, 2] * twin.S[twin.bonds[:, 1]])
-    local = zeeman_factors(twin) * strength + 2 * twin.K * twin.S
+    rotated, _ = _rotated(model, signs, frame, biaxial=False, with_dmi=False)
+    two_ion = np.bincount(
+        rotated.bonds[:, 0], rotated.J_tensor[:, 2, 2] * rotated.S[rotated.bonds[:, 1]]
+    )
+    local = zeeman_factors(rotated) * strength + 2 * rotated.K * rotated.S
     local[: len(two_ion)] += two_ion
-    matrix = exchange_matrix(twin, np.zeros((1, 3)), twin.S, twin.J)[0] + np.diag(local)
+    matrix = exchange_matrix(rotated, np.zeros((1, 3)), rotated.S, rotated.J)[0] + np.diag(local)
     return bool(local.min() > 0 or np.linalg.eigvalsh(matrix)[0] > 0)
 
 
-def _twin(
+def _rotated(
     model: Model, signs: Floats, frame: Floats, biaxial: bool, with_dmi: bool
 ) -> tuple[Model, dict[str, Floats]]:
-    """Return the twin, and by name the tensors of second order that it lacks."""
+    """Return the rotated model, and by name the tensors of second order that it lacks."""
     along_z = not model.K.any() or abs(frame[2, 2]) == 1
     if signs.min() > 0 and along_z and not biaxial and not further_terms(model):
         return model, {}
@@ -198,13 +219,13 @@ def _twin(
         lost["anisotropic exchange"] = rest * pairs
         lost["DMI"] = (dmi - about_z) * pairs
     lost["single-ion terms"] = K_rest * sites
-    twin = model.replace(
+    rotated = model.replace(
         J=J * signs[i] * signs[j],
         J_tensor=tensor,
         K=K,
         K_tensor=_diagonal(K_split, 0 * K),
     )
-    return twin, lost
+    return rotated, lost
 
 
 def _diagonal_parts(tensors: Floats, biaxial: bool) -> tuple[Floats, Floats, Floats, Floats]:

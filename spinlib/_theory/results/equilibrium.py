@@ -7,8 +7,9 @@ from numpy.typing import ArrayLike
 
 from ..._checks import Floats, Ints, Values, count, finite
 from ..._model import Model
+from ..._model.symmetry import Primitive
 from ..._printing import Tabular
-from ..equations.self_consistency import Cell
+from ..._remarks import Remark
 from ..magnet.cubic import rank_four
 from . import susceptibility
 from .paths import Bands, density_of_states, usual_path, walk
@@ -31,10 +32,10 @@ class Equilibrium(Tabular):
         parts: list[States],
         index: Ints,
         title: str,
-        notes: tuple[str, ...],
+        notes: list[Remark],
     ) -> None:
         self._model, self._h, self._title = model, h, title
-        self._parts, self._index, self._notes = parts, index, notes
+        self._parts, self._index, self._notes = parts, index, tuple(dict.fromkeys(notes))
 
     def _each(self, quantity: Callable[[States], Floats]) -> Values:
         """Gather a quantity that has a row for each state into the shape of kT."""
@@ -53,6 +54,11 @@ class Equilibrium(Tabular):
     def model(self) -> Model:
         """The model that was solved."""
         return self._model
+
+    @property
+    def notes(self) -> tuple[Remark, ...]:
+        """Sentences on what was left out or estimated, and on where the theory is poor."""
+        return self._notes
 
     @property
     def kT(self) -> Values:
@@ -190,7 +196,7 @@ class Equilibrium(Tabular):
         k = _wave_vectors(k)
 
         def branches(states: States) -> Floats:
-            cell = Cell(states.magnet.twin, states.orbits.site_of, states.orbits.bond_of)
+            cell = Primitive(states.magnet.rotated, states.orbits.site_of, states.orbits.bond_of)
             energies = states.spectrum(cell, k.reshape(-1, 3))
             return energies.reshape(-1, *k.shape[:-1], energies.shape[-1])
 
@@ -249,9 +255,8 @@ class Equilibrium(Tabular):
         where = ""
         if self._h.ndim == 1:
             where = f", at h = ({', '.join(f'{component:g}' for component in self._h)})"
-        remarks = dict.fromkeys(text for part in self._parts for text in part.magnet.remarks)
         caption = f"Equilibrium by {self._title}{where}"
-        return "\nnote: ".join([caption, *remarks, *self._notes]), columns
+        return "\nnote: ".join([caption, *self._notes]), columns
 
 
 def anisotropy_factors(state: Equilibrium) -> Values:

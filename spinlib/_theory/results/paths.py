@@ -1,5 +1,6 @@
 """Paths through the Brillouin zone, and the density of states in it."""
 
+import math
 from itertools import combinations
 from typing import NamedTuple
 
@@ -9,7 +10,7 @@ from ..._checks import Floats
 from ..._model.lattice import shortest_basis
 from .states import States
 
-_SAME = 2e-3
+_SAME = 2e-3  # lengths and cosines as a file rounds them
 # In units of 2 pi/a along the cube's edges, by the number of lattice points in the cube.
 _CUBIC = {
     1: "Γ 0 0 0, X .5 0 0, M .5 .5 0, Γ 0 0 0, R .5 .5 .5, X .5 0 0",
@@ -36,15 +37,8 @@ def usual_path(lattice: Floats) -> list[tuple[str, Floats]]:
     if not d:
         raise ValueError("a cluster has no Brillouin zone: use branches((0, 0, 0))")
     lattice = shortest_basis(lattice @ lattice.T) @ lattice
-    vectors = (np.indices((5,) * d).reshape(d, -1).T[: 5**d // 2] - 2) @ lattice
-    vectors = -vectors[np.argsort(np.linalg.norm(vectors, axis=1), kind="stable")][:13]
-    for edges in map(np.array, combinations(vectors, 3) if d == 3 else ()):
-        gram = edges @ edges.T
-        points = round(abs(np.linalg.det(edges) / np.linalg.det(lattice)))
-        if np.allclose(gram / gram[0, 0], np.eye(3), atol=_SAME) and points in _CUBIC:
-            corners = (corner.split() for corner in _CUBIC[points].split(","))
-            unit = 2 * np.pi * edges / gram[0, 0]
-            return [(name, np.array(q, dtype=float) @ unit) for name, *q in corners]
+    if d == 3 and (path := _cubic_path(lattice)):
+        return path
 
     faces = np.pi * np.linalg.pinv(lattice).T
     for a, b in combinations(range(d), 2):
@@ -52,14 +46,29 @@ def usual_path(lattice: Floats) -> list[tuple[str, Floats]]:
         gram = faces @ faces.T / (faces[a] @ faces[a])
         if abs(gram[b, b] - 1) > _SAME or np.abs(gram[others][:, [a, b]]).max(initial=0) > _SAME:
             continue
-        if abs(abs(gram[a, b]) - 0.5) < _SAME:
+        if abs(abs(gram[a, b]) - 0.5) < _SAME:  # hexagonal
             corner = 2 / 3 * (faces[a] + np.sign(gram[a, b]) * faces[b])
             up = [("A", faces[c]) for c in others]
             return [origin, ("M", faces[a]), ("K", corner), origin, *up]
-        if abs(gram[a, b]) < _SAME:
+        if abs(gram[a, b]) < _SAME:  # square
             up = [("Z", faces[c]) for c in others]
             return [origin, ("X", faces[a]), ("M", faces[a] + faces[b]), origin, *up]
     return [corner for face in zip("XYZ", faces, strict=False) for corner in (origin, face)]
+
+
+def _cubic_path(lattice: Floats) -> list[tuple[str, Floats]]:
+    """Return the path of sc, bcc or fcc, if three of the shortest vectors span such a cube."""
+    steps = 2 - np.indices((5, 5, 5)).reshape(3, -1).T[:62]  # one of each opposite pair
+    vectors = steps @ lattice
+    shortest = np.argsort(np.linalg.norm(vectors, axis=1), kind="stable")[:13]
+    for edges in map(np.array, combinations(vectors[shortest], 3)):
+        gram = edges @ edges.T
+        points = round(abs(np.linalg.det(edges) / np.linalg.det(lattice)))
+        if np.allclose(gram / gram[0, 0], np.eye(3), atol=_SAME) and points in _CUBIC:
+            corners = (corner.split() for corner in _CUBIC[points].split(","))
+            unit = 2 * np.pi * edges / gram[0, 0]
+            return [(name, np.array(q, dtype=float) @ unit) for name, *q in corners]
+    return []
 
 
 def walk(corners: list[Floats], points: int) -> tuple[Floats, Floats, Floats]:
@@ -77,8 +86,7 @@ def density_of_states(states: States, bins: int) -> Floats:
     orbits = states.orbits
     count = max(int(_ENTRIES / len(orbits.site_orbit) ** 2), _BLOCK) if orbits.dimension else 1
     q = np.outer(np.arange(count) + 0.5, _PLASTIC ** -np.arange(1, orbits.dimension + 1)) % 1
-    k = 2 * np.pi * q @ np.linalg.pinv(orbits.basis @ orbits.cell.cell).T
-    blocks = np.array_split(k, -(-count // _BLOCK))
+    blocks = np.array_split(orbits.cartesian(q), math.ceil(count / _BLOCK))
     spectra = np.concatenate([states.spectrum(orbits.own_cell, block) for block in blocks], axis=1)
     result = np.zeros((len(spectra), 2, bins))
     for t in np.flatnonzero(spectra.any(axis=(1, 2))):

@@ -7,11 +7,11 @@ import numpy as np
 
 from ..._checks import Floats
 from ..._model.stability import curvature
+from ..._model.symmetry import Primitive
 from ..equations.canted import CantedEquations
-from ..equations.self_consistency import Cell, Equations, Fields
-from ..following.curve import Curve
-from ..following.interpolation import Points
-from ..magnet.rotated import Magnet
+from ..equations.self_consistency import Equations, Fields
+from ..following.branches import Branch
+from ..magnet.rotated import RotatedMagnet
 
 TINY_GAP = 1e-8  # relative to exchange: below it first order in the gap beats diagonalising
 _CENTRE = np.zeros((1, 3))
@@ -20,29 +20,11 @@ _CANCELS = 10  # tolerances: a smaller sum of opposite moments is 0
 
 
 class States:
-    """The solution at distinct temperatures, with a column per site orbit or bond orbit.
-
-    `cold` marks the ground state, and `disordered` the paramagnet at h = 0, which was solved in
-    a vanishing field.
-    """
+    """The solution at distinct temperatures, with a column per site orbit or bond orbit."""
 
     def __init__(
         self,
-        magnet: Magnet,
-        curve: Curve,
-        points: Points,
-        kT: Floats,
-        cold: np.ndarray,
-        disordered: np.ndarray,
-    ) -> None:
-        self.curve, self.points, self.cold = curve, points, cold
-        equations = curve.equations
-        Omega = equations.split(points.state)[0] * equations.orbits.S
-        self._describe(magnet, equations, kT, equations.fields(points.state), Omega, disordered)
-
-    def _describe(
-        self,
-        magnet: Magnet,
+        magnet: RotatedMagnet,
         equations: Equations,
         kT: Floats,
         solved: Fields,
@@ -51,14 +33,17 @@ class States:
     ) -> None:
         self.magnet, self.equations, self.solved = magnet, equations, solved
         self.kT, self.disordered = kT, disordered
-        self.orbits, self.method = orbits, method = equations.orbits, equations.method
+        #: The fields without the vanishing one, which is no part of the spectrum.
+        self.unbiased = solved
+        self.orbits = orbits = equations.orbits
+        self.method = method = equations.method
         self.canted = isinstance(equations, CantedEquations)
         self.antiparallel = bool(np.ptp(equations.signs))
         #: The orbit of each site of the user's magnetic cell.
         self.site = orbits.site_orbit[orbits.site_of][magnet.site_of]
 
         ordered = ~disordered[:, None]
-        self.m = solved.m * ordered
+        self.m = np.where(ordered, solved.m, 0.0)
         self.Omega = np.where(ordered, Omega, np.inf)
         self.Sz2 = orbits.S * (orbits.S + method.quantum) - solved.transverse
         self.K_eff = solved.anisotropy_factor * orbits.K
@@ -68,15 +53,8 @@ class States:
         # A classical spin carries the angular momentum moment/2, whatever its length S.
         self._inertia = np.ones(len(orbits.S)) if method.quantum else orbits.zeeman
 
-    @cached_property
-    def unbiased(self) -> Fields:
-        """The fields without the vanishing one, which is no part of the spectrum."""
-        if self.equations.h[:, :3].any():
-            return self.solved
-        return replace(self.equations, h=0 * self.equations.h).fields(self.points.state)
-
     def moment(self, fields: Fields, signs: Floats) -> Floats:
-        """Return the sum of the twin's moments with these signs, as a vector in its frame."""
+        """Return the sum of the moments with these signs, as a vector in the rotated frame."""
         return ((fields.m * signs * self.moment_shares)[..., None] * fields.directions).sum(axis=1)
 
     @cached_property
@@ -93,8 +71,10 @@ class States:
     def _size(self, moments: Floats) -> Floats:
         sizes = np.linalg.norm(moments, axis=1) if self.equations.tilted else moments[:, 2]
         sizes = sizes / self.moment_shares.sum()
-        cancelled = np.abs(sizes) < self.equations.tolerance * self.solved.m.max(axis=1) * _CANCELS
-        return np.where(self.disordered | cancelled & self.magnet.antiparallel, 0.0, sizes)
+        if self.magnet.antiparallel:
+            noise = _CANCELS * self.equations.tolerance * self.solved.m.max(axis=1)
+            sizes[np.abs(sizes) < noise] = 0
+        return np.where(self.disordered, 0.0, sizes)
 
     @property
     def theta(self) -> Floats:
@@ -108,12 +88,13 @@ class States:
         Q = self.solved.Q.real[:, self.orbits.bond_orbit[self.orbits.bond_of]]
         return np.column_stack([Q, np.ones(len(Q))])[:, self.magnet.bond_of]
 
-    def spectrum(self, cell: Cell, k: Floats) -> Floats:
-        """Return every branch on this cell of the twin, shape (temperatures, len(k), sites)."""
+    def spectrum(self, cell: Primitive, k: Floats) -> Floats:
+        """Return every branch on this cell, shape (temperatures, len(k), sites)."""
         site, fields = self.orbits.site_orbit[cell.site_of], self.unbiased
         energies = np.zeros((len(self.kT), len(k), len(site)))
         if self.method.mean_field:
-            flat = self.equations.modes(fields, True).energies * ~self.disordered[:, None]
+            flat = self.equations.modes(fields, static=True).energies
+            flat[self.disordered] = 0
             return energies + np.sort((flat / self._inertia)[:, None, site])
         for t in np.flatnonzero(~self.disordered).tolist():
             frequencies = self._frequencies(t, cell, k)
@@ -127,7 +108,7 @@ class States:
                 energies[t] = np.sqrt(energies[t]) * np.sqrt(energies[t] + 2 * B)
         return energies
 
-    def _frequencies(self, t: int, cell: Cell, k: Floats) -> Floats:
+    def _frequencies(self, t: int, cell: Primitive, k: Floats) -> Floats:
         """Return the signed frequencies of one state, ascending."""
         site = self.orbits.site_orbit[cell.site_of]
         inertia, senses = self._inertia[site], self.equations.signs[site]
@@ -152,7 +133,7 @@ class States:
         if self.method.mean_field or self.canted or self.magnet.antiparallel:
             return self.lowest_branch(_CENTRE)[:, 0]
         weights = self.orbits.sites_in * self.solved.couplings.sigma
-        local = self.unbiased.couplings.local * ~self.disordered[:, None]
+        local = np.where(self.disordered[:, None], 0.0, self.unbiased.couplings.local)
         rigid = (weights * local).sum(axis=1) / (weights @ self._inertia)
         if len(self.orbits.S) == 1:
             return np.sqrt(rigid) * np.sqrt(rigid + 2 * self.solved.B[:, 0] / self._inertia)
@@ -162,11 +143,35 @@ class States:
     @cached_property
     def stiffness(self) -> Floats:
         """The curvature tensor of the lowest branch, shape (temperatures, 3, 3)."""
+        tensors = np.zeros((len(self.kT), 3, 3))
+        if self.method.mean_field:
+            return tensors
         orbits, site = self.orbits, self.orbits.site_orbit
         sigma, J, local = self.unbiased.couplings
-        inertia = self._inertia if self.canted else self._inertia * self.equations.signs
-        tensors = np.zeros((len(self.kT), 3, 3))
-        for t in np.flatnonzero(~self.disordered & (not self.method.mean_field)):
-            own = sigma[t, site], J[t, orbits.bond_orbit].real, local[t, site] * (not self.canted)
-            tensors[t] = curvature(orbits.cell, *own, inertia[site])
+        J = J[:, orbits.bond_orbit].real
+        inertia = self._inertia * self.equations.signs
+        if self.canted:  # that of exchange alone
+            local, inertia = np.zeros_like(local), self._inertia
+        for t in np.flatnonzero(~self.disordered):
+            tensors[t] = curvature(orbits.cell, sigma[t, site], J[t], local[t, site], inertia[site])
         return tensors
+
+
+class CurveStates(States):
+    """The states of the self-consistent equations on one branch."""
+
+    def __init__(self, magnet: RotatedMagnet, branch: Branch) -> None:
+        self.branch = branch
+        equations, state = branch.curve.equations, branch.points.state
+        Omega = equations.split(state)[0] * equations.orbits.S
+        solved = equations.fields(state)
+        super().__init__(magnet, equations, branch.kT, solved, Omega, branch.disordered)
+        if equations.h_order.any():
+            self.unbiased = replace(equations, h_order=np.zeros((1, 1))).fields(state)
+
+
+def toward(axis: Floats, directions: Floats, least: float = 0.0) -> Floats:
+    """Return the unit vectors across the directions that lead to an axis; on the axis, x."""
+    across = axis - directions * (directions @ axis)[:, None]
+    across[np.hypot.reduce(across, axis=1) <= least] = 1, 0, 0
+    return across / np.hypot.reduce(across, axis=1)[:, None]

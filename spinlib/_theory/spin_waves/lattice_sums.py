@@ -7,6 +7,8 @@ import numpy as np
 from ..._checks import Floats, Ints
 from ..._model.bonds import row_keys
 
+_ROUNDING = 1e-14
+
 
 class Triangles(NamedTuple):
     """Hermitian matrices as their lower triangles, each part (batch, entries, wave vectors)."""
@@ -26,8 +28,10 @@ class LatticeSums:
         self.rows, self.lower = rows, np.tril_indices(rows)
         self._upper = i < j
         row, column = np.maximum(i, j), np.minimum(i, j)
-        offsets = np.column_stack([offsets, 0 * i]) * np.where(self._upper, -1, 1)[:, None]
-        self._sense = np.sign(offsets[np.arange(len(i)), (offsets != 0).argmax(axis=1)])
+        offsets = np.where(self._upper[:, None], -offsets, offsets)
+        offsets = np.pad(offsets, ((0, 0), (0, 1)))  # so that a cluster's have a column too
+        leading = (offsets != 0).argmax(axis=1)
+        self._sense = np.sign(offsets[np.arange(len(i)), leading])  # tells R from -R
         offsets = offsets * self._sense[:, None]
         _, first, offset_of = np.unique(row_keys(offsets), return_index=True, return_inverse=True)
         self._shape = len(self.lower[0]), len(first)
@@ -46,7 +50,7 @@ class LatticeSums:
         """Return the sum of the hopping (batch, rows, rows), and that of it times 1 - exp(ik.R)."""
         even, odd = self._blocks(hopping.real), self._blocks(hopping.real * self._sense)
         total, real = even.sum(axis=2), even @ self._versine
-        symmetric = np.abs(odd).max(initial=0) <= 1e-14 * np.abs(even).max(initial=0)
+        symmetric = np.abs(odd).max(initial=0) <= _ROUNDING * np.abs(even).max(initial=0)
         imag = np.zeros_like(real) if symmetric else -odd @ self._sine
         if np.iscomplexobj(hopping):
             even, odd = self._blocks(hopping.imag), self._blocks(hopping.imag * self._sense)
@@ -67,9 +71,8 @@ class LatticeSums:
         real = cosine(matrices.real) + sine(matrices.imag)
         if not imaginary:
             return real
-        return real + 1j * np.where(self._upper, -1, 1) * (
-            cosine(matrices.imag) - sine(matrices.real)
-        )
+        imag = cosine(matrices.imag) - sine(matrices.real)
+        return real + 1j * np.where(self._upper, -imag, imag)
 
     def _square(self, entries: np.ndarray) -> np.ndarray:
         """Turn a last axis of entries into the two of Hermitian matrices."""

@@ -5,37 +5,24 @@ and t from 0 to 1; the volume element t^(d-1) cancels the divergence (Duffy's ma
 """
 
 from functools import cache
-from typing import NamedTuple
 
 import numpy as np
+from scipy.special import roots_legendre
 
 from ..._checks import Floats, Ints
+from ..spin_waves.bands import Rule
 
 #: The ratio of the ends of one radial panel.
 GRADING = 4.0
 _GENERIC = np.array([1.0, np.pi / 7, np.e / 23])  # no lattice direction is normal to it
-
-
-class Rule(NamedTuple):
-    """Wave vectors and their weights."""
-
-    points: Floats  # (n, d)
-    weights: Floats  # (n,)
-    goldstone: np.ndarray  # (n,) where the lowest mode is left out of every sum
+_SAME_DIGITS = 11  # to which two equivalent points agree
+_legendre = cache(roots_legendre)
 
 
 def join(rules: list[Rule]) -> Rule:
     """Return the rule with the points of all of them."""
     points, weights, goldstone = (np.concatenate(part) for part in zip(*rules, strict=True))
     return Rule(points, weights, goldstone)
-
-
-@cache
-def _legendre(order: int) -> tuple[Floats, Floats]:
-    # Golub and Welsch's eigenvalues: NumPy's leggauss would take a fifth of a whole solution.
-    n = np.arange(1, order)
-    nodes, vectors = np.linalg.eigh(np.diag(n / np.sqrt(4 * n**2 - 1), -1))
-    return (nodes - nodes[::-1]) / 2, 2 * vectors[0] ** 2
 
 
 def gauss(low: float, high: float, order: int) -> tuple[Floats, Floats]:
@@ -73,9 +60,12 @@ def surface(metric: Floats, rotations: Ints, order: int) -> tuple[Floats, Floats
         directions.append(np.column_stack([u[at] for u, at in zip(nodes, grid, strict=True)]))
         areas.append(area)
     faces = np.concatenate(directions)
-    farthest = (faces @ (_GENERIC[:d] @ rotations).T).argmax(axis=1)
+
+    # Of each point's images, the one farthest along a generic direction stands for all.
+    generic = _GENERIC[:d]
+    farthest = (faces @ (generic @ rotations).T).argmax(axis=1)
     chosen = np.einsum("nab,nb->na", rotations[farthest], faces)
-    name = np.round(chosen @ _GENERIC[:d], 11) + 1j * np.round(chosen @ _GENERIC[:d][::-1], 11)
+    name = np.round(chosen @ generic + 1j * (chosen @ generic[::-1]), _SAME_DIGITS)
     _, first, same = np.unique(name, return_index=True, return_inverse=True)
     area = np.bincount(same, np.concatenate(areas)) * 2 / 2**d  # opposite faces are equivalent
     return faces[first], area
@@ -87,30 +77,3 @@ def pyramids(faces: tuple[Floats, Floats], radial: tuple[Floats, Floats]) -> Rul
     d = u.shape[1]
     points = (t[:, None, None] * u / 2).reshape(-1, d)
     return Rule(points, np.outer(w * t ** (d - 1), area).ravel(), np.zeros(len(points), bool))
-
-
-def compress(x: Floats, weights: Floats, digits: float) -> tuple[Floats, Floats]:
-    """Return a short rule with the same sum of weights * f(x), for f smooth in ln x, x >= 0.
-
-    Each panel in ln x gets the Gauss rule of its own weights, by Lanczos's recurrence. The new
-    weights are positive, so a sum of occupations is too.
-    """
-    order = int(0.6 * digits + 1.9)  # enough for Bose's function at any temperature
-    inside = (x > 0) & (weights > 0)
-    depth = np.log(x.max() / x[inside]) / np.log(GRADING)
-    panel = depth.astype(np.int64)
-    t, totals = depth - panel, np.bincount(panel, weights[inside])
-    diagonal, coupling = np.zeros((2, order, len(totals)))
-    before, vector = np.zeros(len(t)), np.sqrt(weights[inside] / totals[panel])
-    for n in range(order):
-        diagonal[n] = np.bincount(panel, t * vector**2)
-        rest = (t - diagonal[n, panel]) * vector - coupling[n - 1, panel] * before
-        length = np.sqrt(np.bincount(panel, rest**2))
-        coupling[n] = np.where(length > 1e-10, length, 0)  # else the panel has only n + 1 values
-        before, vector = vector, rest / np.where(coupling[n], length, np.inf)[panel]
-    jacobi = diagonal.T[:, None] * np.eye(order) + coupling.T[:, None] * np.eye(order, k=-1)
-    nodes, vectors = np.linalg.eigh(jacobi)
-    new_x = x.max() * GRADING ** -(np.arange(len(totals))[:, None] + nodes)
-    new_weights = totals[:, None] * vectors[:, 0] ** 2
-    kept = new_weights > 0
-    return np.append(new_x[kept], x[~inside]), np.append(new_weights[kept], weights[~inside])
