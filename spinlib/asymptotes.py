@@ -11,13 +11,14 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import brentq
-from scipy.special import factorial, zeta
+from scipy.special import factorial, roots_legendre, zeta
 
 from . import _checks
 from ._checks import Floats, Values
 from ._model import Model, ground_state
-from ._model.model import require_model
-from ._model.parameters import further_terms
+from ._model.hamiltonian import require_terms
+from ._model.model import require_model, scaled_ions
+from ._model.terms import Exchange, Quadratic
 from ._theory import METHODS, Choices
 from ._theory.equations.decoupling import find_decoupling
 from ._theory.magnet.orbits import Orbits, orbits_of
@@ -59,7 +60,8 @@ def lattice_green(
     if outside.size:
         raise ValueError(f"Lambda = {outside[0]} must be from 0 to 1")
     require_model(model)
-    model = model.replace(K_tensor=None, K_cubic=0)  # the sum is over the exchange alone
+    no_ions = scaled_ions(model, lambda kind: np.zeros(len(model.S)))
+    model = model.replace(**no_ions | {"K": model.K})  # the sum is over the exchange alone
     orbits = _one_site(model)
     if cells is None and orbits.dimension < 3 and (Lambda == 1).any():
         raise ValueError(
@@ -117,7 +119,9 @@ def low_temperature(
     G, Gamma, dG, _ = magnet.sums(g)
     Q_slope = magnet.renormalising(magnet.a(1.0)) * Gamma
     g_slope = (push - magnet.anderson_callen * kappa) * G - g * Q_slope
-    second = G * (G - Q_slope) + dG * g_slope + (magnet.method == "csd") * G**2 / 2
+    second = G * (G - Q_slope) + dG * g_slope
+    if magnet.method == "csd":
+        second += G**2 / 2
     t = kT / (J0 * S**2)
     return _shaped(1 - G * t - second * t**2)
 
@@ -203,7 +207,7 @@ class _OneBandTheory:
     orbits: Orbits
     method: str
     quantum: bool
-    anderson_callen: bool
+    anderson_callen: float  # 1, or 0 if K is undecoupled
     a: Callable[[float], float]
     S: float
     J0: float
@@ -228,14 +232,14 @@ class _OneBandTheory:
             raise ValueError(f"K = {K:g} is an easy plane: the closed forms need K >= 0")
         # At low temperature the exact ion of mean-field theory has Anderson and Callen's K_eff.
         anderson_callen = anisotropy == "anderson-callen"
-        if anderson_callen and quantum and S < 0.75:
+        if anderson_callen and quantum and not Quadratic.is_felt_by(orbits.S).all():
             K = 0.0  # (S^z)^2 is a constant
 
         def a(m: float) -> float:
             return function(np.array([m]), np.array([quantum / S])).item()
 
         band = (np.ones(1), np.ones(1)) if mean_field else _band(model, None)
-        return cls(orbits, method, quantum, anderson_callen, a, S, J0, 2 * K / J0, *band)
+        return cls(orbits, method, quantum, float(anderson_callen), a, S, J0, 2 * K / J0, *band)
 
     @property
     def square(self) -> float:
@@ -245,7 +249,7 @@ class _OneBandTheory:
     @property
     def has_exact_ion(self) -> bool:
         """Whether this is Weiss's theory of a spin with anisotropy."""
-        return METHODS[self.method].mean_field and self.anderson_callen and self.kappa > 0
+        return METHODS[self.method].mean_field and self.anderson_callen * self.kappa > 0
 
     @property
     def phi(self) -> float:
@@ -279,12 +283,9 @@ class _OneBandTheory:
         """
         green = 1 / (self.drop + g)
         slope = -(green**2) if g else 0 * green
-        G, Gamma, dG, dGamma = (
-            float(self.weights @ (f * factor))
-            for f in (green, slope)
-            for factor in (1, 1 - self.drop)
-        )
-        return G, Gamma, dG, dGamma
+        gamma = 1 - self.drop
+        G, Gamma, dG, dGamma = np.array([green, gamma * green, slope, gamma * slope]) @ self.weights
+        return float(G), float(Gamma), float(dG), float(dGamma)
 
     def critical_point(self) -> tuple[float, float, float]:
         """Return t = kT/(J0 S^2 Q), Q and g at Tc."""
@@ -306,7 +307,7 @@ class _OneBandTheory:
     def weiss_critical_point(self) -> tuple[float, float]:
         """Return kT_c and the amplitude of m, from the cumulants of a lone ion's S_z."""
         S, J0, K = self.S, self.J0, self.kappa * self.J0 / 2
-        x, weights = np.polynomial.legendre.leggauss(_ION_NODES)
+        x, weights = roots_legendre(_ION_NODES)
         if self.quantum:
             x, weights = np.linspace(-1, 1, round(2 * S) + 1), np.ones(round(2 * S) + 1)
 
@@ -325,13 +326,13 @@ class _OneBandTheory:
 
 
 def _one_site(model: Model) -> Orbits:
-    if "concentration" in (further := further_terms(model)):
+    if (model.concentration != 1).any():
         raise ValueError("the closed forms are not for alloys: use solve")
-    if further:
-        zeros = ", ".join(name + ("=None" if "tensor" in name else "=0") for name in further)
+    require_terms(model, "the closed forms", (Exchange, Quadratic), advice="use solve")
+    if model.K_tensor.any():
         raise ValueError(
-            f"the closed forms cannot hold the model's {' and '.join(further)}: use solve, or "
-            f"leave that out by model.replace({zeros})"
+            "the closed forms cannot take this model's K_tensor: use solve, or leave it out by "
+            "model.replace(K_tensor=None)"
         )
     if (state := ground_state(model.replace(K=0.0))).order != "ferromagnet":
         raise ValueError(f"the closed forms need a ferromagnet, which is unstable here: {state}")

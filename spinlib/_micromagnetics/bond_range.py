@@ -8,9 +8,9 @@ import numpy as np
 
 from .._checks import Floats
 from .._model import Model, ground_state
+from .._model.harmonic import LatticeMatrix, Twist
 from .._model.order import magnetic_cell
 from .._model.parameters import bond_vectors
-from .._model.stability import fourier_sum, twist_stiffness
 from .._model.symmetry import primitive
 from .._theory import ranges
 
@@ -45,22 +45,23 @@ def range_verdict(model: Model) -> tuple[tuple[str, ...], bool]:
 
 def _estimates(cell: Model, J: Floats) -> tuple[float, float] | tuple[None, None]:
     """Return kT_c and the stiffness, or None for both if parallel spins are not stable."""
-    stiffnesses = np.linalg.eigvalsh(twist_stiffness(cell, cell.S * cell.concentration, J))
+    ends = cell.bonds[:, :2]
+    springs = J * (cell.S * cell.concentration)[ends].prod(axis=1)
+    stiffnesses = np.linalg.eigvalsh(Twist.of(cell, springs).stiffness)
     if np.count_nonzero(stiffnesses > _ROUNDING * np.abs(stiffnesses).max()) < cell.dimension:
         return None, None
     lengths = cell.S * np.sqrt(cell.concentration)
-    hopping = J * lengths[cell.bonds[:, :2]].prod(axis=1)
-    levels = np.linalg.eigvalsh(fourier_sum(cell, _mesh(cell), hopping))
-    highest = np.linalg.eigvalsh(fourier_sum(cell, np.zeros((1, 3)), hopping)).max()
+    hopping = LatticeMatrix.on(cell, np.zeros(len(lengths)), J * lengths[ends].prod(axis=1))
+    levels = np.linalg.eigvalsh(hopping.at(_mesh(cell)))
+    highest = np.linalg.eigvalsh(hopping.at(np.zeros(3))).max()
     if levels.max() >= highest:
         return None, None
     return 1 / np.mean(3 / (highest - levels)), stiffnesses.sum()
 
 
 def _mesh(cell: Model) -> Floats:
-    """Return Cartesian wave vectors that fill the zone evenly, and avoid its soft centre."""
+    """Return fractional wave vectors that fill the zone evenly, and avoid its soft centre."""
     extended = cell.bonds[:, 2:].any(axis=0)
     affordable = (_MESH_ENTRIES / len(cell.S) ** 2) ** (1 / max(extended.sum(), 1))
     edges = np.where(extended, 2 * int(np.clip(affordable, 2, _FINEST_MESH) / 2), 1)
-    q = (np.indices(edges.tolist()).reshape(3, -1).T + 0.5) / edges
-    return 2 * np.pi * q @ np.linalg.inv(cell.cell).T
+    return (np.indices(edges.tolist()).reshape(3, -1).T + 0.5) / edges

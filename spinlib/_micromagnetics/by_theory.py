@@ -6,15 +6,18 @@ import numpy as np
 
 from .._checks import Floats
 from .._model import Model, ground_state
-from .._model.energy import Energy
+from .._model.hamiltonian import Hamiltonian
+from .._model.harmonic import Twist
 from .._model.order import MagneticCell, magnetic_cell
-from .._model.stability import twist_stiffness
+from .._model.terms import along_and_across
 from .._progress import counting
 from .._theory import METHODS, Choices
 from .._theory.results.equilibrium import Equilibrium, anisotropy_factors, rank_four_averages
 from .._theory.solver import Solver, ordering
 from .scales import anisotropy_frame
 from .solution import PerCell, Solution
+
+_ROUNDING = 1e-12
 
 
 @counting("Tc")
@@ -87,30 +90,28 @@ def _twist_energy(state: Equilibrium, cell: MagneticCell) -> Floats:
     i, j = model.bonds[:, 0], model.bonds[:, 1]
     sigma = _row_per_temperature(state.site_m * model.S * model.concentration)
     Q = _row_per_temperature(state.bond_Q)
-    axis = ground_state(state.model).axis
-    along = model.J + axis @ model.J_tensor @ axis
-    across = model.J + (np.trace(model.J_tensor, axis1=1, axis2=2) + model.J - along) / 2
-    J = (across + along * (Q - 1)) * cell.signs[i] * cell.signs[j]
+    along, across = along_and_across(model.J_tensor, ground_state(state.model).axis)
+    J = (model.J + across + (model.J + along) * (Q - 1)) * cell.signs[i] * cell.signs[j]
     tensors = np.zeros((len(sigma), 3, 3))
     for t in np.flatnonzero(sigma.all(axis=1)):
-        tensors[t] = twist_stiffness(model, sigma[t], J[t])
+        tensors[t] = Twist.of(model, J[t] * sigma[t, i] * sigma[t, j]).stiffness
     largest = np.abs(tensors).max(axis=(1, 2), keepdims=True)
-    tensors[np.abs(tensors) < 1e-12 * largest] = 0  # what symmetry forbids, and rounding left
+    tensors[np.abs(tensors) < _ROUNDING * largest] = 0  # what symmetry forbids, and rounding left
     return tensors.reshape(*np.shape(state.m), 3, 3)
 
 
 def _anisotropy(state: Equilibrium, cell: MagneticCell, difference: Floats) -> Floats:
     """Return the energy that a cell gains by turning from v to u, given the tensor u u - v v."""
-    energy, signed_m = Energy.of(cell.model), state.site_m * cell.signs
+    energy, signed_m = Hamiltonian.of(cell.model), state.site_m * cell.signs
     factors = anisotropy_factors(state)
-    factors = factors * (np.abs(factors) > 1e-12)  # for S = 1/2 it is 0, but for rounding
+    factors[np.abs(factors) < _ROUNDING] = 0  # as for S = 1/2
     total = (factors * signed_m**2) @ np.tensordot(energy.K, difference)
     size = np.abs(energy.K).sum()
     if energy.tensor is not None:
         pairs = signed_m[..., energy.i] * signed_m[..., energy.j] * (2 - state.bond_Q)
         total = total + pairs @ np.tensordot(energy.tensor, difference) / 2
         size += np.abs(energy.tensor).sum()
-    noise = 1e-12 * size * state.order_parameter**2  # of tensors that cancel by symmetry
+    noise = _ROUNDING * size * state.order_parameter**2  # of tensors that cancel by symmetry
     return np.where(np.abs(total) > noise, total, 0.0)
 
 

@@ -9,6 +9,10 @@ from .. import _checks
 from .._checks import Floats
 from .._errors import Unstable
 from .._model import Model
+from .._model.hamiltonian import require_terms
+from .._model.parameters import kinds_in
+from .._model.single_spin import without_constants
+from .._model.terms import SECOND_DEGREE, Cubic, SiteTerm
 from .._remarks import Remark, Weight
 from .choices import Theory
 from .equations.canted import CantedBands, CantedEquations
@@ -54,18 +58,24 @@ class Problem(NamedTuple):
     exact_ions: bool = False  # whether it takes `weiss` to solve it
 
 
+def require_held(model: Model) -> None:
+    """Refuse the kinds of term of which the theory holds no part."""
+    require_terms(model, "the theory", (*SECOND_DEGREE, Cubic), advice="use Monte Carlo")
+
+
 def pose(model: Model, field: Floats, theory: Theory, ground_only: bool = False) -> Problem:
     """Check the input and set up the equations; with `ground_only`, for T = 0 alone."""
     method = METHODS[theory.method]
     model = theory.as_felt(model)
-    has_ions = bool(model.K.any() or model.K_tensor.any() or model.K_cubic.any())
+    has_ions = any(issubclass(kind, SiteTerm) for kind in kinds_in(model))
     if method.quantum:
-        model = without_constants(model, quadratic=not theory.undecoupled)
+        model = without_constants(model, lowest_rank=4 if theory.undecoupled else 2)
+    require_held(model)
     magnet = rotated_magnet(model, tuple(field), method.mean_field)
     cells = None if theory.cells is None else _magnetic_box(model, magnet, theory.cells)
 
     equations = _with_flat_bands(magnet, field, theory, cells)
-    orbits = equations.orbits
+    orbits, canted = equations.orbits, isinstance(equations, CantedEquations)
     gap = _ground_state_gap(equations)
     protected = gap > 0 or method.mean_field or cells is not None
     orders = orbits.dimension == 3 or (orbits.dimension == 2 and protected) or equations.h.any()
@@ -79,9 +89,8 @@ def pose(model: Model, field: Floats, theory: Theory, ground_only: bool = False)
         least_gap = min(gap, _ground_state_gap(replace(equations, cubic=Curvature())))
     if cells is not None:
         rule = box_rule(orbits, magnet.rotated, cells, gapless=gap == 0)
-        if isinstance(equations, CantedEquations):
-            return problem._replace(equations=replace(equations, bands=CantedBands(orbits, rule)))
-        bands = bands_on(orbits, rule, invertible=least_gap > _FAR_ABOVE_ROUNDING * orbits.scale)
+        gapped = least_gap > _FAR_ABOVE_ROUNDING * orbits.scale
+        bands = CantedBands(orbits, rule) if canted else bands_on(orbits, rule, gapped)
         return problem._replace(equations=replace(equations, bands=bands))
 
     if orbits.dimension < 3 and 0 < gap < RESOLVED_GAP * orbits.scale:
@@ -89,9 +98,7 @@ def pose(model: Model, field: Floats, theory: Theory, ground_only: bool = False)
             f"the gap {gap:g} from K and h is too small to resolve below three dimensions: "
             f"it must be 0 or at least {RESOLVED_GAP * orbits.scale:g}"
         )
-    turns_freely = isinstance(equations, CantedEquations) and gap <= (
-        _FAR_ABOVE_ROUNDING * orbits.scale
-    )
+    turns_freely = canted and gap <= _FAR_ABOVE_ROUNDING * orbits.scale
     if orbits.dimension < 3 and turns_freely:
         problem = problem._replace(orders=False)
     if ground_only and not least_gap:
@@ -165,18 +172,6 @@ def _on_the_lattice(problem: Problem, gap: float, accuracy: float | None) -> Pro
         remark = Remark(text, "zone-accuracy", Weight.WARNING)
         problem = problem._replace(remarks=(*problem.remarks, remark))
     return problem._replace(equations=equations)
-
-
-def without_constants(model: Model, quadratic: bool) -> Model:
-    """Drop the terms that are constants: cubic ones below S = 2, and `quadratic` for S = 1/2."""
-    if model.K_cubic[model.S < 1.75].any():
-        model = model.replace(K_cubic=model.K_cubic * (model.S > 1.75))
-    if quadratic and (model.S < 0.75).any():
-        above_half = model.S > 0.75
-        model = model.replace(
-            K=model.K * above_half, K_tensor=model.K_tensor * above_half[:, None, None]
-        )
-    return model
 
 
 def _magnetic_box(model: Model, magnet: RotatedMagnet, cells: object) -> tuple[int, int, int]:

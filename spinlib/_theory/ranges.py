@@ -10,9 +10,10 @@ from .._checks import Floats
 from .._errors import NotConverged, Unstable
 from .._model import Model, ground_state
 from .._model.cells import truncated
+from .._model.hamiltonian import bond_strengths
+from .._model.harmonic import Twist
 from .._model.parameters import bond_vectors
 from .._model.shells import shell_numbers
-from .._model.stability import twist_stiffness
 from .._progress import counting
 from .choices import Choices
 from .following.curve import P_CRITICAL, DensityCurve
@@ -90,7 +91,8 @@ def _with_cutoff(problem: Problem, cutoff: float) -> tuple[float, float]:
     near = np.linalg.norm(bond_vectors(cell), axis=1) <= cutoff
     kept = np.bincount(orbits.bond_orbit, near) > 0
     orbits.J, orbits.P, orbits.D = orbits.J * kept, orbits.P * kept, orbits.D * kept
-    tensor = twist_stiffness(cell, cell.S * cell.concentration, cell.J * near)
+    springs = cell.J * (cell.S * cell.concentration)[cell.bonds[:, :2]].prod(axis=1)
+    tensor = Twist.of(cell, np.where(near, springs, 0.0)).stiffness
     if not problem.orders:
         return 0.0, float(np.trace(tensor))
     curve = DensityCurve(replace(problem.equations, orbits=orbits, tolerance=_TOLERANCE))
@@ -126,7 +128,7 @@ def _instability(model: Model, rows: list[Range]) -> tuple[str, bool]:
     stable = [row for row in rows if row.kT is not None]
     if not stable or rows[-1].order in _NO_VERDICT:
         return "", False
-    energies = np.abs(model.J) * model.S[model.bonds[:, :2]].prod(axis=1)
+    energies = bond_strengths(model)
     far = np.linalg.norm(bond_vectors(model), axis=1) > stable[-1].cutoff
     share = energies[far].max() / energies.max()
     if share > _WEAK:

@@ -11,6 +11,7 @@ from .._model import Model, ground_state
 from .._model.bonds import connectivity
 from .._model.cells import pieces
 from .._model.order import mean_field_bound
+from .._model.single_spin import without_constants
 from .._progress import counting
 from .._remarks import Remark, Weight, warn_of
 from .choices import Choices
@@ -19,7 +20,7 @@ from .equations.methods import METHODS
 from .following.branches import branches_at
 from .following.critical_point import critical_kT
 from .following.curve import DensityCurve
-from .problem import RANGE, Problem, pose, without_constants
+from .problem import RANGE, Problem, pose, require_held
 from .results.equilibrium import Equilibrium
 from .results.states import CurveStates, States
 from .results.weiss_states import WeissStates
@@ -211,11 +212,12 @@ def ordering(model: Model, choices: Choices) -> tuple[float, tuple[Remark, ...]]
     if choices.cells is None and connectivity(model.bonds, len(model.S)).component.any():
         return _of_the_first_part(model, choices)
     if method.mean_field and not (state := ground_state(model)).collinear:
+        require_held(model)
         text = f"the model has {state}, so this is only a bound on its ordering temperature"
         kT = mean_field_bound(model, method.quantum) if model.dimension > 1 else 0.0
         return kT, (Remark(text, "bound", Weight.WARNING),)
     if method.quantum:  # a file's cubic term on a spin too small for it need not stop its Tc
-        model = without_constants(model, quadratic=False)
+        model = without_constants(model, lowest_rank=4)
     problem = pose(model, np.zeros(3), theory)
     if model.dimension > 1:
         problem.magnet.left_out.require_harmless(problem.gap, Tc_only=True)

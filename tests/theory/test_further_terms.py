@@ -6,7 +6,7 @@ from numpy.polynomial.legendre import Legendre, leggauss
 
 import spinlib as sl
 from spinlib._model.parameters import bond_vectors
-from spinlib._theory.magnet.cubic import rank_four
+from spinlib._model.single_spin import average_of_rank
 
 J, S = 1.3, 2.5
 DIAGONAL = np.ones(3) / np.sqrt(3)
@@ -30,10 +30,14 @@ def test_the_average_of_rank_four_is_that_of_a_spin_in_a_field(spin, Omega):
     M, square = np.arange(-spin, spin + 1), spin * (spin + 1)
     stevens = 35 * M**4 + (25 - 30 * square) * M**2 + 3 * square * (square - 2)
     quantum = np.average(stevens / 8, weights=(1 + 1 / Omega) ** (M - spin))
-    assert rank_four(np.array([Omega]), spin, True) == pytest.approx(quantum, rel=1e-9, abs=1e-12)
+    assert average_of_rank(4, np.array([Omega]), spin, True) == pytest.approx(
+        quantum, rel=1e-9, abs=1e-12
+    )
     x, weights = leggauss(400)
     classical = np.average(Legendre.basis(4)(x), weights=weights * np.exp((x - 1) * spin / Omega))
-    assert rank_four(np.array([Omega]), spin, False) / spin**4 == pytest.approx(classical, rel=1e-6)
+    assert average_of_rank(4, np.array([Omega]), spin, False) / spin**4 == pytest.approx(
+        classical, rel=1e-6
+    )
 
 
 @pytest.mark.parametrize(
@@ -127,7 +131,7 @@ def test_terms_that_matter_are_refused(model, beside):
 
 @pytest.mark.parametrize("term", [{"K_cubic": 0.01}, {"P": 0.01}])
 def test_the_closed_forms_refuse_what_they_cannot_hold(term):
-    with pytest.raises(ValueError, match="closed forms cannot hold"):
+    with pytest.raises(ValueError, match="closed forms cannot take"):
         sl.asymptotes.curie_temperature(sl.ferromagnet("bcc", J, **term))
 
 

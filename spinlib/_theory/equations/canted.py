@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..._checks import Floats
-from ..._model.stability import fourier_sum
+from ..._model.harmonic import LatticeMatrix, frame_about
 from ..._model.symmetry import Primitive
 from ..magnet.orbits import Orbits, orbit_means
 from ..spin_waves.bands import Couplings, Modes, Rule
@@ -125,10 +125,8 @@ class CantedEquations(Equations):
 
     def matrices(self, fields: Fields, row: int, cell: Primitive, k: Floats) -> np.ndarray:
         _, hopping, local = self._blocks(fields, cell, slice(row, row + 1))
-        matrices = _block_diagonal(local).repeat(len(k), axis=0)
-        for a, b in np.ndindex(2, 2):
-            matrices[:, a::2, b::2] -= fourier_sum(cell.model, k, hopping[0, :, a, b])
-        return matrices
+        q = k @ cell.model.cell.T / (2 * np.pi)
+        return LatticeMatrix.on(cell.model, local[0], -hopping[0]).at(q)
 
 
 def _block_diagonal(blocks: np.ndarray) -> np.ndarray:
@@ -136,17 +134,9 @@ def _block_diagonal(blocks: np.ndarray) -> np.ndarray:
     return np.einsum("biac,ij->biajc", blocks, np.eye(n)).reshape(batch, 2 * n, 2 * n)
 
 
-def _tangents(directions: Floats) -> Floats:
-    """Return x and y (..., 2, 3) of a right-handed frame about each direction."""
-    helper = np.where(np.abs(directions[..., 1:2]) < 0.8, np.eye(3)[1], np.eye(3)[0])
-    x = np.cross(helper, directions)
-    x /= np.linalg.norm(x, axis=-1, keepdims=True)
-    return np.stack([x, np.cross(directions, x)], axis=-2)
-
-
 def _polarisations(directions: Floats) -> np.ndarray:
     """Return the two circular polarisations (..., 2, 3) about each direction."""
-    return np.array([[1, -1j], [1, 1j]]) / np.sqrt(2) @ _tangents(directions)
+    return np.array([[1, -1j], [1, 1j]]) / np.sqrt(2) @ frame_about(directions)[..., :2, :]
 
 
 def _minimise(b: Floats, H: Floats, weights: Floats, t: Floats) -> Floats:
@@ -157,7 +147,7 @@ def _minimise(b: Floats, H: Floats, weights: Floats, t: Floats) -> Floats:
     b, H = b * weights, H * weights[..., None]
     for _ in range(_MOST_STEPS):
         t = t / np.linalg.norm(t, axis=-1, keepdims=True)
-        field, tangents = b + np.einsum("bacx,bcx->bax", H, t), _tangents(t)
+        field, tangents = b + np.einsum("bacx,bcx->bax", H, t), frame_about(t)[..., :2, :]
         torque = (tangents @ field[..., None]).reshape(batch, 2 * n, 1)
         hessian = -np.einsum("baux,bacx,bcvx->baucv", tangents, H, tangents)
         hessian = hessian.reshape(batch, 2 * n, -1)

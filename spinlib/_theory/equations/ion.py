@@ -8,10 +8,10 @@ from functools import cache, lru_cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import exprel
+from scipy.special import exprel, roots_legendre
 
 from ..._checks import Floats
-from ..._model.energy import frame_about
+from ..._model.harmonic import frame_about
 
 LARGEST_SPIN = 100  # of a quantum spin, whose matrices have 2S + 1 rows
 _LINEAR = 1e-5  # the m below which chi times the field is more exact than a mean of S
@@ -99,8 +99,9 @@ class _Sphere:
         sharpness = min(anisotropy / max(kT, strength / _DEEPEST), _SHARPEST)
         # The rule resolves the whole range of E/kT, and what anisotropy adds to it on a circle.
         panels = int(np.log(max((strength + 2 * anisotropy) / kT, 1)) / np.log(4)) + 1
-        turns = 8 if axial else 4 * (4 + int(5 * np.sqrt(sharpness)))
-        steps, areas = _steps_from_pole(panels, 14 + int(2 * np.sqrt(sharpness)), turns)
+        peaks = np.sqrt(sharpness)  # the inverse of their angular width
+        turns = 8 if axial else 4 * (4 + int(5 * peaks))
+        steps, areas = _steps_from_pole(panels, order=14 + int(2 * peaks), turns=turns)
         steps = steps * pole[2] if axial else frame_about(pole).T @ steps
         pole = pole[:, None]
 
@@ -150,7 +151,7 @@ def _steps_from_pole(panels: int, order: int, turns: int) -> tuple[Floats, Float
     Gauss's panels in 1 - cos(theta) shrink fourfold toward both poles.
     """
     edges = np.append(0, 4.0 ** np.arange(1 - panels, 1))
-    nodes, weights = np.polynomial.legendre.leggauss(order)
+    nodes, weights = roots_legendre(order)
     drop = (edges[:-1, None] + np.outer(np.diff(edges), (nodes + 1) / 2)).ravel()
     sine, areas = np.sqrt(drop * (2 - drop)), np.outer(np.diff(edges), weights).ravel()
     drop, sine, areas = np.append(drop, 2 - drop), np.tile(sine, 2), np.tile(areas, 2)

@@ -4,7 +4,7 @@ import numpy as np
 
 from ..._checks import Floats
 from ..._errors import NotConverged
-from .methods import FROZEN, bose
+from ..._model.single_spin import FROZEN
 
 _MOST_STEPS = 200
 _LONGEST_STEP = 5.0  # in ln kT
@@ -29,7 +29,8 @@ def bose_occupations(
         log_kT = np.where(np.isnan(log_kT), np.log(of_flat_band), log_kT)
     for _ in range(_MOST_STEPS):  # most of the solver's time, so arrays are changed in place
         x = energies * np.exp(-log_kT)[:, None]
-        n = bose(np.minimum(x, FROZEN, out=x))
+        n = np.expm1(np.minimum(x, FROZEN, out=x))
+        n = np.reciprocal(n, out=n)
         slope = np.multiply(x, n, out=x)
         slope *= n + 1  # dn / d ln kT
         found = np.einsum("bm,bm->b", shares, n)

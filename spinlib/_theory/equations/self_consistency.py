@@ -17,9 +17,10 @@ import numpy as np
 
 from ..._checks import Floats
 from ..._errors import Unstable
+from ..._model.single_spin import average_of_rank
 from ..._model.stability import exchange_matrix
 from ..._model.symmetry import Primitive
-from ..magnet.cubic import Curvature, rank_four
+from ..magnet.cubic import Curvature
 from ..magnet.orbits import Orbits
 from ..spin_waves.bands import Couplings, Modes, SpinWaves
 from .decoupling import Decoupling, rpa
@@ -123,7 +124,8 @@ class Equations:
 
         cubic = np.zeros_like(m)
         if orbits.K_cubic.any():
-            cubic = orbits.K_cubic * rank_four(rho * S, S, self.method.quantum) / sigma / sigma
+            R = average_of_rank(4, rho * S, S, self.method.quantum)
+            cubic = orbits.K_cubic * R / sigma / sigma  # sigma**2 could underflow
             local = local + 2 * self.cubic.axial * cubic * sigma
 
         J = orbits.J * self.reversal * Q

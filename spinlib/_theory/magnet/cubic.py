@@ -10,14 +10,13 @@ import numpy as np
 
 from ..._checks import Floats
 from ..._model import Model
-from ..._model.energy import Energy, frame_about
-from ..equations.methods import METHODS
+from ..._model.hamiltonian import Hamiltonian
+from ..._model.harmonic import frame_about, site_hessian
+from ..._model.terms import Cubic, Quadratic, Zeeman
 
 #: A share of the stiffness against turning. A torque this small tilts the spins by under 3 degrees.
 SLIGHT = 0.05
 _TRIAL_DIRECTIONS = 4000  # about 3 degrees apart
-_COLD = 0.1  # Omega/S below which the recursion in the rank is stable upward
-_HIGHEST_RANK = 36  # from which it is exact to rounding downward
 
 
 class Curvature(NamedTuple):
@@ -25,31 +24,6 @@ class Curvature(NamedTuple):
 
     axial: float = 0.0
     split: float = 0.0
-
-
-def rank_four(Omega: Floats, S: Floats, quantum: bool) -> Floats:
-    """Return S^4 <P_4>, or the mean of Stevens's operator O_4^0 over 8, for a spin in a field.
-
-    The averages of rank n obey R(n + 1) = L(n) R(n - 1) - (2n + 1) w R(n), with w = Omega + 1/2
-    and L = (S + 1/2)^2 - n^2/4, or for a classical spin w = Omega and L = S^2.
-    """
-    w = Omega + quantum / 2
-
-    def L(n: int) -> Floats:
-        return np.maximum((S + 0.5) ** 2 - n**2 / 4, 0) if quantum else S**2
-
-    warm, ratio, downward = np.maximum(w, _COLD * S), np.zeros_like(w), np.ones_like(w)
-    for n in range(_HIGHEST_RANK, 0, -1):
-        ratio = L(n) / ((2 * n + 1) * warm + ratio)  # R(n)/R(n - 1)
-        if n <= 4:
-            downward = downward * ratio
-
-    cold = np.minimum(w, _COLD * S)
-    magnetization = METHODS["qgf" if quantum else "cgf"].magnetization
-    lower, upward = np.ones_like(w), S * magnetization(np.minimum(Omega / S, _COLD), S)
-    for n in range(1, 4):
-        lower, upward = upward, L(n) * lower - (2 * n + 1) * cold * upward
-    return np.where(w < _COLD * S, upward, downward)
 
 
 def about_an_axis(
@@ -60,22 +34,22 @@ def about_an_axis(
     Its z is the first of `axes` that holds the order at T = 0 and on which no term exerts a
     torque, so that the order stays there as the terms fade at their own rates.
     """
-    energy = Energy.of(model)
-    quadratic, cubic = energy.anisotropy(signs, np.zeros(3)), energy.cubic.sum()
-    pull = h * (signs @ (model.moment * model.concentration)) / 2
+    hamiltonian = Hamiltonian.of(model, h)
+    quadratic = Quadratic(hamiltonian.anisotropy(signs)[None])
+    cubic = Cubic(hamiltonian.cubic).summed()
+    terms = quadratic, cubic, Zeeman((signs @ hamiltonian.zeeman)[None])
 
     def rigid_energy(u: Floats) -> Floats:
-        return -np.vecdot(u, u @ quadratic) - cubic * (u**4).sum(axis=-1) / 2 - u @ pull
+        return np.sum([term.energy(u[..., None, :]) for term in terms], axis=(0, -1))
 
     lowest = rigid_energy(_all_directions()).min()
     for z in axes:
         across = frame_about(z)[:2]
-        shape = (z**4).sum() * np.eye(2) - 3 * (across * z**2) @ across.T
-        others = (z @ quadratic @ z + z @ pull / 2) * np.eye(2) - across @ quadratic @ across.T
-        (soft, hard), turn = np.linalg.eigh(cubic * shape + others)
-        torques = np.linalg.norm([across @ quadratic @ z, cubic * across @ z**3], axis=1)
-        if torques.max() > SLIGHT * soft or rigid_energy(z) > lowest + SLIGHT**2 * soft:
+        (soft, hard), turn = np.linalg.eigh(sum(site_hessian(term, z[None])[0] for term in terms))
+        torque = max(np.linalg.norm(across @ term.field(z[None])[0]) for term in (quadratic, cubic))
+        if torque > SLIGHT * soft or rigid_energy(z) > lowest + SLIGHT**2 * soft / 2:
             continue
+        shape = site_hessian(Cubic(np.ones(1)), z[None])[0] / 2
         x = turn[:, 0] @ across
         along_x, along_y = np.diag(turn.T @ shape @ turn)
         biaxial = bool(hard - soft > SLIGHT * (hard + soft))
@@ -87,8 +61,8 @@ def about_an_axis(
 
 def share_of_stiffness(model: Model, signs: Floats, h: Floats) -> float:
     """Return the term's size over that of the field and the other anisotropy together."""
-    energy = Energy.of(model)
-    _, middle, easy = np.linalg.eigvalsh(energy.anisotropy(signs, np.zeros(3)))
+    energy = Hamiltonian.of(model)
+    _, middle, easy = np.linalg.eigvalsh(energy.anisotropy(signs))
     stiffness = easy - middle + np.hypot.reduce(h) * (model.moment @ model.concentration) / 4
     return np.abs(energy.cubic).sum() / stiffness if stiffness else np.inf
 

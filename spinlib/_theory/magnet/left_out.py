@@ -10,7 +10,7 @@ import numpy as np
 
 from ..._checks import Floats
 from ..._model import Model
-from ..._model.energy import Energy
+from ..._model.hamiltonian import Hamiltonian, bond_strengths
 from ..._model.order import written
 from .cubic import SLIGHT
 
@@ -19,12 +19,15 @@ from .cubic import SLIGHT
 _SYMMETRIC, _ANTISYMMETRIC = 0.17, 1.6
 _OF_EXCHANGE = 0.03  # about the theory's own error in Tc at its best
 _OF_GAP = 0.75  # up to here Monte Carlo finds a monolayer's Tc changed by 3% at most
-_CURES = {
-    "anisotropic exchange": "J_tensor=None",
-    "DMI": "J_tensor=None",
-    "single-ion terms": "K_tensor=None",
-    "cubic anisotropy": "K_cubic=0",
-}
+
+
+class Rest(NamedTuple):
+    """A part of the energy that the theory lacks."""
+
+    name: str
+    removal: str  # the argument of `Model.replace` that leaves it out
+    tensors: Floats  # (bonds or sites, 3, 3), for unit vectors in the rotated frame
+    on_bonds: bool = False
 
 
 class LeftOut(NamedTuple):
@@ -37,45 +40,23 @@ class LeftOut(NamedTuple):
 
     @classmethod
     def of(
-        cls, model: Model, signs: Floats, axis: Floats, lost: dict[str, Floats], mean_field: bool
+        cls, model: Model, signs: Floats, axis: Floats, rests: list[Rest], mean_field: bool
     ) -> "LeftOut":
-        """Measure tensors on the bonds or the sites, by name, which are for unit vectors."""
-        lost = {name: tensors for name, tensors in lost.items() if tensors.any()}
-        if not lost:
+        """Describe and measure these parts."""
+        rests = [rest for rest in rests if rest.tensors.any()]
+        if not rests:
             return cls()
-        energy, unit = Energy.of(model), f" {model.energy_unit}".rstrip()
-        sizes = [f"{name} of up to {np.abs(x).max():.3g}{unit}" for name, x in lost.items()]
-        bonds = np.abs(model.J) * model.S[energy.i] * model.S[energy.j]
+        unit = f" {model.energy_unit}".rstrip()
+        sizes = [f"{rest.name} of up to {np.abs(rest.tensors).max():.3g}{unit}" for rest in rests]
+        strongest = bond_strengths(model).max(initial=0)
         terms = (
-            f"{' and '.join(sizes)}, beside a strongest bond of {bonds.max(initial=0):.3g}{unit} "
+            f"{' and '.join(sizes)}, beside a strongest bond of {strongest:.3g}{unit} "
             f"(energies of a site or a pair of unit vectors, about the axis {written(axis)})"
         )
-        arguments = dict.fromkeys(_CURES[name] for name in lost)
-        cure = f"model.replace({', '.join(arguments)})"
+        cure = f"model.replace({', '.join(dict.fromkeys(rest.removal for rest in rests))})"
         if model.notes:
             cure += ', or by reading the file with terms="isotropic"'
-
-        on_bonds, on_sites = np.zeros((len(bonds), 3, 3)), np.zeros((len(signs), 3, 3))
-        for name, tensors in lost.items():
-            if _CURES[name].startswith("J"):
-                on_bonds += tensors
-            else:
-                on_sites += 2 * tensors
-        weights = model.concentration[energy.i] * model.concentration[energy.j]
-        if mean_field:  # a site feels only the sum over its bonds
-            weights = model.concentration[energy.j] * signs[energy.i] * signs[energy.j]
-            np.add.at(on_sites, energy.i, weights[:, None, None] * on_bonds)
-            on_bonds[:] = 0
-        second_order = model.concentration @ _squares(on_sites) / (2 * len(signs) * energy.scale**2)
-        if on_bonds.any():
-            whole = model.J[:, None, None] * np.eye(3) + model.J_tensor
-            whole *= (model.S[energy.i] * model.S[energy.j])[:, None, None]
-            symmetric = (on_bonds + on_bonds.mT) / 2
-            harm = _SYMMETRIC * _squares(symmetric) + _ANTISYMMETRIC * _squares(
-                on_bonds - symmetric
-            )
-            second_order += (weights @ harm) / (weights @ _squares(whole))
-        return cls(terms, cure, float(second_order))
+        return cls(terms, cure, _second_order(model, signs, rests, mean_field))
 
     def require_harmless(self, gap: float, Tc_only: bool) -> None:
         """Refuse terms that matter.
@@ -93,6 +74,27 @@ class LeftOut(NamedTuple):
             f"the theory cannot hold this model's {self.terms}. {why}. Monte Carlo takes every "
             f"term; or leave these out by {self.cure}"
         )
+
+
+def _second_order(model: Model, signs: Floats, rests: list[Rest], mean_field: bool) -> float:
+    """Return about the relative change of Tc that these parts would make."""
+    hamiltonian, filled = Hamiltonian.of(model), model.concentration
+    i, j = hamiltonian.i, hamiltonian.j
+    on_bonds, on_sites = np.zeros((len(i), 3, 3)), np.zeros((len(signs), 3, 3))
+    for rest in rests:
+        if rest.on_bonds:
+            on_bonds += rest.tensors
+        else:
+            on_sites += 2 * rest.tensors
+    if mean_field:  # a site feels only the sum over its bonds
+        np.add.at(on_sites, i, (filled[j] * signs[i] * signs[j])[:, None, None] * on_bonds)
+    change = filled @ _squares(on_sites) / (2 * len(signs) * hamiltonian.scale**2)
+    if on_bonds.any() and not mean_field:
+        symmetric, antisymmetric = (on_bonds + on_bonds.mT) / 2, (on_bonds - on_bonds.mT) / 2
+        harm = _SYMMETRIC * _squares(symmetric) + _ANTISYMMETRIC * _squares(antisymmetric)
+        pairs = filled[i] * filled[j]
+        change += pairs @ harm / (_squares(hamiltonian.full) / pairs).sum()
+    return float(change)
 
 
 def _squares(tensors: Floats) -> Floats:

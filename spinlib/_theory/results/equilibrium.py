@@ -7,10 +7,10 @@ from numpy.typing import ArrayLike
 
 from ..._checks import Floats, Ints, Values, count, finite
 from ..._model import Model
+from ..._model.single_spin import average_of_rank
 from ..._model.symmetry import Primitive
 from ..._printing import Tabular
 from ..._remarks import Remark
-from ..magnet.cubic import rank_four
 from . import susceptibility
 from .paths import Bands, density_of_states, usual_path, walk
 from .states import States
@@ -270,7 +270,7 @@ def rank_four_averages(state: Equilibrium) -> Values:
     def averages(states: States) -> Floats:
         S = states.magnet.cell.model.S  # of an alloy's species, and not of its average crystal
         rho = (states.Omega / states.orbits.S)[:, states.site]
-        return rank_four(rho * S, S, states.method.quantum)
+        return average_of_rank(4, rho * S, S, states.method.quantum)
 
     return state._each(averages)  # noqa: SLF001
 

@@ -12,6 +12,7 @@ from ..equations.canted import CantedEquations
 from ..equations.self_consistency import Equations, Fields
 from ..following.branches import Branch
 from ..magnet.rotated import RotatedMagnet
+from ..spin_waves.many_bands import colpa_matrix
 
 TINY_GAP = 1e-8  # relative to exchange: below it first order in the gap beats diagonalising
 _CENTRE = np.zeros((1, 3))
@@ -120,8 +121,7 @@ class States:
             return np.maximum(np.linalg.eigvalsh(matrices), 0)  # rounding, at k = 0
         values, axes = np.linalg.eigh(matrices)
         values[values < _ROUNDING * self.orbits.scale * self.m[t].max()] = 0
-        root = axes * np.sqrt(values)[:, None]
-        return np.linalg.eigvalsh(root.conj().mT @ (senses[:, None] * root))
+        return np.linalg.eigvalsh(colpa_matrix(values, axes, senses))
 
     def lowest_branch(self, k: Floats) -> Floats:
         """Return the lowest branch on the primitive cell, shape (temperatures, len(k))."""

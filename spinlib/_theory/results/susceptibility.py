@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..._checks import Floats
+from ..._model.order import is_compensated
 from ..._model.stability import exchange_matrix
 from ..._progress import counting
 from ..equations.self_consistency import Equations
@@ -68,8 +69,8 @@ def _unresolved(states: States, field_scale: Floats) -> np.ndarray:
 
 def _compensated(states: States) -> bool:
     """Whether this is an antiferromagnet in no field."""
-    net = states.equations.signs @ states.moment_shares
-    return abs(net) < 2e-3 and not states.equations.h.any()
+    equations = states.equations
+    return is_compensated(states.moment_shares, equations.signs) and not equations.h.any()
 
 
 def _direction(states: States) -> Floats:

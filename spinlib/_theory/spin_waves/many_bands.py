@@ -9,6 +9,7 @@ from .lattice_sums import LatticeSums, Triangles
 
 _FEWEST_TO_INVERT = 3  # rows; for fewer, the kernel saves less than it takes to load
 _ROUNDED = 1e-3  # of the highest energy; above this, the lowest is good to 1e-13
+_LEAST_FREQUENCY = 1e-17  # of the highest; a soft mode holds kT at any frequency but 0
 
 
 class MatrixBands:
@@ -50,7 +51,7 @@ class MatrixBands:
             energies[:, left_out, 0] = energies.max(axis=(1, 2))[:, None]
             vectors[:, left_out, :, 0] = 0
         if senses is not None and np.ptp(senses) and energies.min() > 0:
-            frequencies, vectors = _colpa(energies, vectors, senses)
+            frequencies, vectors = _bogoliubov(energies, vectors, senses)
             energies = np.abs(frequencies)
             against = np.abs(vectors) ** 2 * (frequencies[:, :, None] * senses[:, None] < 0)
             zero_point = self._rule.weights @ against.sum(axis=3) @ self._orbit_mean
@@ -70,15 +71,20 @@ class MatrixBands:
         return self._sums.on_bonds(self._sums.triangles(matrices), self._imaginary)
 
 
-def _colpa(stiffnesses: Floats, axes: np.ndarray, senses: Floats) -> tuple[Floats, np.ndarray]:
-    """Return the signed frequencies and the amplitudes of rows that precess in opposite senses.
+def colpa_matrix(stiffnesses: Floats, axes: np.ndarray, senses: Floats) -> np.ndarray:
+    """Return the Hermitian matrix of the signed frequencies, of rows that precess in two senses.
 
     This is Colpa's method, with the square root of the matrix taken from its eigenvalues and
     eigenvectors in place of Cholesky's factor, which keeps the digits of a soft mode.
     """
     root = axes * np.sqrt(stiffnesses)[..., None, :]
-    frequencies, turn = np.linalg.eigh(root.conj().mT @ (senses[:, None] * root))
-    least = 1e-17 * stiffnesses.max(axis=-1, keepdims=True)  # a soft mode holds kT at any frequency
+    return root.conj().mT @ (senses[:, None] * root)
+
+
+def _bogoliubov(stiffnesses: Floats, axes: np.ndarray, senses: Floats) -> tuple[Floats, np.ndarray]:
+    """Return the signed frequencies and their amplitudes."""
+    frequencies, turn = np.linalg.eigh(colpa_matrix(stiffnesses, axes, senses))
+    least = _LEAST_FREQUENCY * stiffnesses.max(axis=-1, keepdims=True)
     frequencies = np.copysign(np.maximum(np.abs(frequencies), least), frequencies)
     amplitudes = axes / np.sqrt(stiffnesses)[..., None, :] @ turn
     return frequencies, amplitudes * np.sqrt(np.abs(frequencies))[..., None, :]
