@@ -28,8 +28,10 @@ _COLDEST, _FLOAT32_ROUNDING = 1e-6, 1e-6  # of the largest field
 
 def upgrade(kind: str, header: Header, arrays: Arrays) -> None:
     """Rewrite the header and the arrays of a file that was just read."""
-    if kind == "run" and "extras/power" in arrays:
-        arrays.setdefault("extras/antiparallel", np.array(False))
+    if kind == "run":
+        header.setdefault("notes", [])
+        if "extras/power" in arrays:  # a spectrum of 1.0 was of parallel spins
+            arrays.setdefault("extras/antiparallel", np.array(False))
     if kind == "checkpoint" and header["version"] < 3:
         _upgrade_checkpoint(header, arrays)
 

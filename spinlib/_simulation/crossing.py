@@ -9,15 +9,17 @@ from numpy.typing import ArrayLike
 from scipy.interpolate import CubicSpline
 
 from .._checks import Floats, count, temperatures
+from .._errors import NotConverged
 from .._files import FileName
 from .._model.alloy import is_alloy
+from .._model.hamiltonian import bond_strengths
 from .._model.model import Model
 from .._printing import Tabular, with_error
-from .._warnings import warn
+from .._remarks import Remark, Weight, warn_of
 from .classical.monte_carlo import MonteCarloSampler
 from .engine.alloys import Alloy, sampler_for
-from .engine.boxes import box_for, count_pieces, warn_if_frustrated
-from .engine.driver import USUAL_SWEEPS, Sampled, warn_if_unsettled
+from .engine.boxes import box_for, frustration
+from .engine.driver import USUAL_SWEEPS, Sampled, concluded, doubts
 from .engine.options import RunOptions
 from .engine.run import Run
 from .engine.sampler import Sampler
@@ -30,7 +32,13 @@ from .scaling import EXPONENTS, bracket, decay, fit_crossing
 from .semiclassical import SemiclassicalSampler
 
 _SMALLEST_BOX = 200  # spins
-_PILOT_SWEEPS = 400
+_PILOT_SWEEPS, _PILOT_EQUILIBRATION = 400, 100
+_MEASURED_PER_DISCARDED, _LEAST_EQUILIBRATION = 20, 200
+# Of the mean-field kTc: where most magnets order, and how far the search may go from there.
+_FIRST_WINDOW, _BOUNDS = np.array([0.4, 1]), np.array([0.003, 4])
+# Temperatures in a run. Each of a quantum one costs as much as all 16 lanes of a classical one.
+_POINTS, _QUANTUM_POINTS = 16, 8
+_TARGETS_PER_POINT = 4  # at which the reweighted curves are found, for a spline to join
 _BLOCKS_OF_ARRANGEMENTS, _MOST_TO_A_BLOCK = 16, 8  # of an alloy; the jackknife leaves out a block
 _TRACED = 2**16  # measurements of a replica that are kept for reweighting
 _SIGNIFICANT = 3.0  # error bars by which two cumulants must differ, on each side of a crossing
@@ -56,6 +64,8 @@ class Crossing(Tabular):
         Where each size crosses the next. Their drift shows how much was extrapolated.
     seed : int
         The seed that repeats the whole call. Each run has its own, which follows from this.
+    notes : tuple of str
+        What the call warned of.
     """
 
     def __init__(
@@ -68,18 +78,21 @@ class Crossing(Tabular):
         seed: int | None = None,
     ) -> None:
         self.sizes, self.runs, self.seed = tuple(sizes), tuple(runs), seed
+        self.notes = tuple(note for run in runs for note in run.notes)
         terms = np.column_stack([np.ones(len(sizes)), np.power(sizes, -omega)])
         values, errors = fit_crossing(curves, start, slice(None), terms[:, : len(sizes) - 1])
         pairs = [slice(n, n + 2) for n in range(len(sizes) - 1)]
         fits = np.array([fit_crossing(curves, start, pair, np.ones((2, 1))) for pair in pairs])
         self.crossings, self.crossings_error = fits[:, :, 0].T
         if len(sizes) > 2 and abs(values[0] - self.crossings[-1]) > self._most_drift(omega):
-            warn(
+            text = (
                 f"the crossings of sizes {self.sizes} do not drift as scaling would have them, as "
                 "when only the larger boxes feel an anisotropy: this is the last crossing, with "
-                "its drift as the error; give larger sizes",
-                RuntimeWarning,
+                "its drift as the error; give larger sizes"
             )
+            remark = Remark(text, "drifting crossings", Weight.DOUBT)
+            warn_of([remark])
+            self.notes += (remark,)
             values, errors = fits[-1, 0], np.hypot(fits[-1, 1], fits[-1, 0] - fits[-2, 0])
         self.kT, self.binder = values[:2].tolist()
         self.kT_error, self.binder_error = errors[:2].tolist()
@@ -180,73 +193,102 @@ def binder_crossing(
     if quantum and semiclassical:
         raise ValueError("quantum=True and semiclassical=True are two methods: choose one")
     axes = ordering_axes(model, quantum)
-    sizes, settle = _sizes(model, sizes), sweeps is None
-    length = USUAL_SWEEPS if sweeps is None else count("sweeps", sweeps, 100)
+    edges = _sizes(model, sizes)
+    if sweeps is not None:
+        sweeps = count("sweeps", sweeps, 100)
     given = None if kT is None else np.unique(temperatures(kT))
     if given is not None and (len(given) < 2 or given[0] == 0):
         raise ValueError(f"kT = {kT!r} must hold two or more different temperatures above 0")
-    if options.get("equilibration") is not None:
-        count("equilibration", options["equilibration"], 0)
+    if equilibration is not None:
+        count("equilibration", equilibration, 0)
     stages = Stages(seed, options)
     kind: Callable[[System], Sampler] = QuantumSampler if quantum else MonteCarloSampler
     if semiclassical:
         kind = partial(SemiclassicalSampler, any_box=True)
+    boxes = _Boxes(_systems(model, axes, edges), kind, stages, sweeps)
 
-    def build(system: System) -> Sampler:
-        sampler = kind(system)
-        sampler.near_Tc = True
-        return sampler
-
-    systems = [System.exactly(model, np.where(axes, L, 1), 0.0, True) for L in sizes]
-    pieces = [count_pieces(model, system.cells) for system in systems]
-    if len(set(pieces)) > 1:
-        raise ValueError(
-            f"boxes of sizes = {tuple(sizes)} fall into {tuple(pieces)} magnets with no bond "
-            "between them, so their cumulants cannot be compared: give one of these magnets, in a "
-            "cell whose vectors follow its bonds"
-        )
-    samplers = []
-    for system in systems:
-        warn_if_frustrated(model, system.cells, system.periodic)
-        samplers.append(sampler_for(stages.laid_out(system), build))
-    if is_alloy(model):
-        length = max(length // _BLOCKS_OF_ARRANGEMENTS, _PILOT_SWEEPS)
-
-    def simulate(size: int, kT: Floats, pilot: bool = False) -> Sampled:
-        sampler = samplers[size]
-        if isinstance(sampler, Alloy):  # a small box varies more, and costs less
-            more = min(samplers[-1].system.spins // sampler.system.spins, _MOST_TO_A_BLOCK)
-            sampler.count = more * (2 if pilot else _BLOCKS_OF_ARRANGEMENTS)
-        if pilot:
-            return stages.run(sampler, kT, _PILOT_SWEEPS, _TRACED, _PILOT_SWEEPS // 4)
-        usual = max(length // 20, 200)
-        return stages.run(sampler, kT, length, _TRACED, usual_equilibration=usual, settle=settle)
-
-    def measure_decay(kT: Floats) -> Floats:
-        small, large = ([t[..., 1].mean() for t in simulate(n, kT, True)[1]] for n in (0, -1))
-        return decay(np.log(small), np.log(large), sizes[-1] / sizes[0])
-
-    # Each temperature of a quantum run costs as much as all 16 lanes of a classical one.
-    points, grid = (8 if quantum else 16), given
+    grid, largest = given, None
     if grid is not None and len(grid) > 2:
-        largest = simulate(-1, grid)
-    if grid is None or len(grid) == 2 or not overlapping(samplers[-1].coupling(grid), largest[1]):
-        grid = _search(measure_decay, model, given, points, quantum or semiclassical)
-        largest = simulate(-1, grid)
-    targets = np.linspace(grid[0], grid[-1], 4 * len(grid))
+        largest = boxes.run(-1, grid)
+        if not overlapping(boxes.samplers[-1].coupling(grid), largest[1]):
+            largest = None
+    if grid is None or largest is None:
+        points = _QUANTUM_POINTS if quantum else _POINTS
+        grid = _search(boxes.decay, model, given, points, quantum or semiclassical)
+        largest = boxes.run(-1, grid)
+    sampled = [*(boxes.run(n, grid) for n in range(len(edges) - 1)), largest]
+
+    targets = np.linspace(grid[0], grid[-1], _TARGETS_PER_POINT * len(grid))
     runs, curves = [], []
-    for size, sampler in enumerate(samplers):
-        run, traces = largest if sampler is samplers[-1] else simulate(size, grid)
-        warn_if_unsettled(run)
-        runs.append(run)
+    for sampler, (run, traces) in zip(boxes.samplers, sampled, strict=True):
+        runs.append(concluded(run, sampler.system, doubts(run)))
         curves.append(_curves(run, sampler.coupling(grid), traces, sampler.coupling(targets)))
     try:
         start = _first_guess(targets, curves[-1] - curves[0])
-    except ValueError as error:
+    except NotConverged as error:
         vars(error)["runs"] = tuple(runs)
         raise
     spline = CubicSpline(targets, np.stack(curves).T)
-    return Crossing(sizes, runs, spline, start, EXPONENTS[model.dimension].omega, stages.seed)
+    return Crossing(edges, runs, spline, start, EXPONENTS[model.dimension].omega, stages.seed)
+
+
+def _systems(model: Model, axes: np.ndarray, edges: list[int]) -> list[System]:
+    systems = [System.exactly(model, np.where(axes, L, 1), 0.0, True) for L in edges]
+    pieces = [model.connectivity.pieces_in_box(model.bonds, system.cells) for system in systems]
+    if len(set(pieces)) > 1:
+        raise ValueError(
+            f"boxes of sizes = {tuple(edges)} fall into {tuple(pieces)} magnets with no bond "
+            "between them, so their cumulants cannot be compared: give one of these magnets, in a "
+            "cell whose vectors follow its bonds"
+        )
+    return [x.warned_of(frustration(model, x.cells, x.periodic)) for x in systems]
+
+
+class _Boxes:
+    """Runs the boxes of one crossing, which are numbered from the smallest."""
+
+    def __init__(
+        self,
+        systems: list[System],
+        kind: Callable[[System], Sampler],
+        stages: Stages,
+        sweeps: int | None,
+    ) -> None:
+        def build(system: System) -> Sampler:
+            sampler = kind(system)
+            sampler.near_Tc = True
+            return sampler
+
+        self.samplers = [sampler_for(stages.laid_out(system), build) for system in systems]
+        self._ratio = max(systems[-1].cells) / max(systems[0].cells)
+        self._stages, self._settle, self._sweeps = stages, sweeps is None, sweeps or USUAL_SWEEPS
+        if is_alloy(systems[0].model):
+            self._sweeps = max(self._sweeps // _BLOCKS_OF_ARRANGEMENTS, _PILOT_SWEEPS)
+
+    def run(self, box: int, kT: Floats) -> Sampled:
+        usual = max(self._sweeps // _MEASURED_PER_DISCARDED, _LEAST_EQUILIBRATION)
+        sampler = self._sampler(box, _BLOCKS_OF_ARRANGEMENTS)
+        return self._stages.run(
+            sampler, kT, self._sweeps, _TRACED, usual_equilibration=usual, settle=self._settle
+        )
+
+    def decay(self, kT: Floats) -> Floats:
+        """Return that of <m^2> from the smallest box to the largest, by short runs."""
+        squares = []
+        for box in 0, -1:
+            sampler = self._sampler(box, blocks=2)
+            _, traces = self._stages.run(sampler, kT, _PILOT_SWEEPS, _TRACED, _PILOT_EQUILIBRATION)
+            squares.append([trace[..., 1].mean() for trace in traces])
+        small, large = np.log(squares)
+        return decay(small, large, self._ratio)
+
+    def _sampler(self, box: int, blocks: int) -> Sampler | Alloy:
+        """Return that of a box; for an alloy, with so many blocks of arrangements."""
+        sampler = self.samplers[box]
+        if isinstance(sampler, Alloy):  # a small box varies more, and costs less
+            more = self.samplers[-1].system.spins // sampler.system.spins
+            sampler.count = blocks * min(more, _MOST_TO_A_BLOCK)
+        return sampler
 
 
 def _curves(run: Run, couplings: Floats, traces: list[Floats], targets: Floats) -> Floats:
@@ -282,11 +324,8 @@ def _search(
 ) -> Floats:
     """Return temperatures that span the critical region of the largest box."""
     if given is None:
-        length = np.sqrt(model.S * (model.S + quantum))[model.bonds[:, :2]].prod(axis=1)
-        J = np.abs(model.J) + np.abs(model.J_tensor).max(axis=(1, 2))
-        chance = model.concentration[model.bonds[:, 1]]
-        mean_field = np.bincount(model.bonds[:, 0], J * length * chance).max() / 3
-        bounds, window = mean_field * np.array([0.003, 4]), mean_field * np.array([0.4, 1])
+        mean_field = _mean_field(model, quantum)
+        bounds, window = mean_field * _BOUNDS, mean_field * _FIRST_WINDOW
     else:
         bounds = window = given[[0, -1]]
     critical = _CRITICAL_DECAY[model.dimension]
@@ -297,6 +336,16 @@ def _search(
     if lowest >= highest:
         raise _no_crossing(bounds, (found.y < critical[0]).any(), (found.y > critical[1]).any())
     return np.linspace(lowest, highest, points)
+
+
+def _mean_field(model: Model, quantum: bool) -> float:
+    """Return a bound on the kTc that mean-field theory gives the bonds alone."""
+    i, j = model.bonds[:, 0], model.bonds[:, 1]
+    bonds = bond_strengths(model) * model.concentration[j]
+    if quantum:  # a spin counts as sqrt(S (S + 1))
+        longer = np.sqrt(1 + 1 / model.S)
+        bonds *= longer[i] * longer[j]
+    return float(np.bincount(i, bonds).max() / 3)
 
 
 def _first_guess(kT: Floats, excess: Floats) -> float:
@@ -312,13 +361,13 @@ def _first_guess(kT: Floats, excess: Floats) -> float:
     return float(kT[colder[0].argmax()])
 
 
-def _no_crossing(kT: Floats, ordered: bool, disordered: bool) -> ValueError:
+def _no_crossing(kT: Floats, ordered: bool, disordered: bool) -> NotConverged:
     if ordered == disordered:
         cause = "the cumulants differ by less than their errors: raise sweeps, or spread the sizes"
     elif ordered:
         cause = "no part of it is clearly above Tc: look higher, or raise sweeps"
     else:
         cause = "no part of it is clearly below Tc: look lower, or raise sweeps"
-    return ValueError(
+    return NotConverged(
         f"there is no crossing in the range kT = {kT[0]:.5g} to {kT[-1]:.5g}; {cause}"
     )

@@ -3,36 +3,32 @@
 import numpy as np
 
 from .._model import Model, ground_state
-from .._model.bonds import connectivity
-from .._model.energy import Energy
-from .engine.boxes import bonded_axes
+from .._model.hamiltonian import Hamiltonian
+from .._model.single_spin import without_constants
+
+_ROUNDING = 1e-9  # of the largest energy of a site
 
 
-def _has_easy_axis(model: Model, quantum: bool) -> bool:
+def _has_easy_axis(model: Model) -> bool:
     """Tell whether every turn of the ground state costs energy, so that a sheet can order."""
-    if quantum:  # a spin 1/2 feels no single-ion term
-        big = model.S > 0.5
-        model = model.replace(K=model.K * big, K_tensor=model.K_tensor * big[:, None, None])
-    state = ground_state(model)
-    terms = Energy.of(model)
+    state, terms = ground_state(model), Hamiltonian.of(model)
     *_, second, first = np.linalg.eigvalsh(terms.anisotropy(state.signs, state.wave_vector))
-    return bool(first - second > 1e-9 * terms.scale or model.K_cubic.any())
+    return bool(first - second > _ROUNDING * terms.scale or terms.higher)
 
 
 def _lowest_across_z(model: Model) -> bool:
     """Tell whether the exchange tensors make z harder than the plane across it."""
-    state, terms = ground_state(model), Energy.of(model)
-    net = terms._replace(K=terms.K * (model.S > 0.5)[:, None, None])
-    xx, yy, zz = np.diag(net.anisotropy(state.signs, state.wave_vector))
-    return bool((xx + yy) / 2 - zz > 1e-9 * terms.scale)
+    state, terms = ground_state(model), Hamiltonian.of(model)
+    xx, yy, zz = np.diag(terms.anisotropy(state.signs, state.wave_vector))
+    return bool((xx + yy) / 2 - zz > _ROUNDING * terms.scale)
 
 
 def ordering_axes(model: Model, quantum: bool = False) -> np.ndarray:
     """Return which lattice vectors to grow the box along, refusing a model with no crossing."""
-    state = ground_state(model)
-    component, loops, dimension = connectivity(model.bonds, len(model.S))
-    if dimension < 2 or (dimension == 2 and state.collinear and not _has_easy_axis(model, quantum)):
-        without = " and it has no easy axis" * (dimension == 2)
+    state, felt = ground_state(model), without_constants(model) if quantum else model
+    component, loops, dimension = model.connectivity
+    if dimension < 2 or (dimension == 2 and state.collinear and not _has_easy_axis(felt)):
+        without = " and it has no easy axis" if dimension == 2 else ""
         raise ValueError(
             f"there is no crossing: the model's bonds lead on in {dimension} of 3 directions"
             f"{without}, so it orders only at kT = 0"
@@ -42,12 +38,13 @@ def ordering_axes(model: Model, quantum: bool = False) -> np.ndarray:
             f"there is no crossing to rely on: collinear states are unstable, and the model has "
             f"{state}. Look for the peak of the heat capacity in monte_carlo"
         )
-    if quantum and (K := model.K[model.S > 0.5]).min(initial=0) < 0:
-        raise ValueError(f"K = {K.min():g} must be 0 or above: the quantum cumulant is that of Mz")
-    if quantum and _lowest_across_z(model):
+    if quantum and (K := felt.K.min()) < 0:
+        raise ValueError(f"K = {K:g} must be 0 or above: the quantum cumulant is that of Mz")
+    if quantum and _lowest_across_z(felt):
         raise ValueError("the spins must order along z: the quantum cumulant is that of Mz")
-    axes = bonded_axes(model)
-    if axes.sum() > dimension or len(set(component[model.bonds[loops.any(axis=1), 0]])) > 1:
+    axes = model.connectivity.extended
+    endless_parts = np.unique(component[model.bonds[loops.any(axis=1), 0]])
+    if axes.sum() > dimension or len(endless_parts) > 1:
         raise ValueError(
             "a box of this model falls into magnets with no bond between them: "
             "give one of them, in a cell whose vectors follow its bonds"

@@ -6,10 +6,11 @@ import numpy as np
 from numpy.polynomial import Polynomial
 
 from .._checks import Floats
+from .._errors import NotConverged
 from .._model import Model, ground_state
 from .classical.monte_carlo import MonteCarloSampler
 from .engine.alloys import sampler_for
-from .engine.driver import USUAL_SWEEPS, warn_if_unsettled
+from .engine.driver import USUAL_SWEEPS, concluded, doubts
 from .engine.options import RunOptions
 from .engine.run import Run
 from .engine.stages import Stages
@@ -56,15 +57,16 @@ def heat_capacity_peak(
         step = kT[1] - kT[0]
         kT = np.linspace(max(top.min() - step, top.min() / 2), top.max() + step, _POINTS)
     run, _ = stages.run(sampler, kT, length, settle=sweeps is None)
-    warn_if_unsettled(run)
+    run = concluded(run, sampler.system, doubts(run))
     C, error = run.heat_capacity, run.heat_capacity_error
     place, curve = _maximum(kT, C, error)
     if place in kT[[0, -1]]:
-        raise ValueError(
+        raise NotConverged(
             f"the heat capacity has no peak from kT = {kT[0]:.4g} to {kT[-1]:.4g} that stands out "
             "of its errors: the spins may not order, or sweeps may be too few"
         )
-    misfit = max(np.sqrt(np.sum(((C - curve(kT)) / error) ** 2) / (_POINTS - 4)), 1)
+    chi2 = np.sum(((C - curve(kT)) / error) ** 2)
+    misfit = max(np.sqrt(chi2 / (_POINTS - len(curve.coef))), 1)
     noise = misfit * error * np.random.default_rng(run.seed).normal(size=(_RESAMPLINGS, _POINTS))
     spread = np.std([(_maximum(kT, C + each, error)[0] - place) / place for each in noise])
     return Peak(place, float(spread * place), float(curve(place)), run, stages.seed)

@@ -10,15 +10,20 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from exact_classical import agrees
 from magnets import unequal_pair
 from release import promises
 from sample_files import read_quietly, sample
 
 import spinlib as sl
-from spinlib import _archive
-from spinlib._model.parameters import packed, treatment
+from spinlib import _archive, _migrations
+from spinlib._model.parameters import arguments, packed, treatment
+from spinlib._simulation.classical.monte_carlo import MonteCarloSampler
 from spinlib._simulation.engine.stages import Stages
+from spinlib._simulation.engine.system import System
 
+# The stored runs are short, and their boxes small.
+pytestmark = pytest.mark.filterwarnings("ignore:not equilibrated", "ignore:the box")
 HERE = Path(__file__).parent
 RELEASES = {
     path.parent.name: json.loads(path.read_text()) for path in sorted(HERE.glob("*/*.json"))
@@ -102,7 +107,6 @@ class Watching(ThreadPoolExecutor):
         return super().submit(function, plan, index, task, seconds)
 
 
-@pytest.mark.filterwarnings("ignore:not equilibrated", "ignore:.*box")
 @pytest.mark.parametrize(("release", "name"), each("finished"))
 def test_an_unfinished_checkpoint_resumes(release, name, tmp_path):
     function, model, kT, options = promises.simulations()[name]
@@ -119,13 +123,52 @@ def test_an_unfinished_checkpoint_resumes(release, name, tmp_path):
     assert np.array_equal(function(model, kT, **options, checkpoint=path).energy, run.energy)
 
 
+@pytest.mark.parametrize("release", RELEASES)
+@pytest.mark.parametrize("change", [{"K": 0.02}, {"K_cubic": 0.01}, {"moment": 2.0}])
+def test_the_checkpoint_of_a_file_is_refused_for_another_model(release, change, tmp_path):
+    function, model, kT, options = promises.simulations()["from-a-file"]
+    path = shutil.copy(HERE / release / "from-a-file.npz", tmp_path)
+    with pytest.raises(ValueError, match="another model"):
+        function(model.replace(**change), kT, **options, checkpoint=path)
+
+
+def test_a_checkpoint_that_cannot_tell_its_file_is_resumed_with_a_warning(tmp_path):
+    """Only an unfinished classical run of 1.0 has kept a trace of a file's model."""
+    function, model, kT, options = promises.simulations()["quantum"]
+    path = shutil.copy(HERE / "1.0.0" / "quantum.npz", tmp_path)
+    with pytest.warns(UserWarning, match="cannot show that it was made from this very file"):
+        function(model.replace(notes=["reworded"]), kT, **options, checkpoint=path)
+
+
+def test_an_antiferromagnet_of_the_first_release_goes_on_without_its_order(tmp_path):
+    function, model, kT, options = promises.simulations()["antiferromagnet"]
+    path = shutil.copy(HERE / "1.0.0" / "antiferromagnet.npz", tmp_path)
+    for sweeps in 60, 2000:  # the second reads what the first wrote
+        run = function(model, kT, **options | {"sweeps": sweeps}, checkpoint=path)
+        assert not hasattr(run, "order_parameter")
+    fresh = function(model, kT, **options | {"sweeps": 2000, "seed": 4})
+    for name in "m", "energy", "susceptibility":
+        agrees(run, name, getattr(fresh, name), getattr(fresh, f"{name}_error"))
+    assert run.energy_error < 0.01
+
+
+@pytest.mark.parametrize(
+    "cells, width, cuts", [((27, 27, 27), 16, [1, 1, 1]), ((45, 30, 28), 4, [1, 2, 2])]
+)
+def test_a_box_of_the_first_release_keeps_its_odd_edges_whole(cells, width, cuts):
+    model = sl.ferromagnet("sc")
+    former = {"digest": _migrations._digest(arguments(model), ()), "begun_by_1_0": True}
+    stored = {"former": former, "method": "llg", "cells": list(cells), "layout": [width, 1, 13]}
+    system = System.exactly(model, cells, 0.0, True).as_in(stored)
+    assert list(MonteCarloSampler(system).layout.cuts) == cuts
+
+
 def unpacked_folder(release, name, folder):
     with tarfile.open(HERE / release / f"{name}.tar.xz") as archive:
         archive.extractall(folder, filter="data")
     return {path: path.read_bytes() for path in sorted(folder.iterdir())}
 
 
-@pytest.mark.filterwarnings("ignore:not equilibrated")
 @pytest.mark.parametrize("seed", [3, None])
 @pytest.mark.parametrize("release", RELEASES)
 def test_an_unfinished_folder_resumes(release, seed, tmp_path):

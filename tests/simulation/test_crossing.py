@@ -7,11 +7,12 @@ from scipy.interpolate import CubicSpline
 
 import spinlib as sl
 from spinlib._simulation.classical.monte_carlo import MonteCarloSampler
-from spinlib._simulation.crossing import Crossing
 from spinlib._simulation.engine.driver import sample
 from spinlib._simulation.engine.system import System
 from spinlib._simulation.reweighting import binder_curves, jackknife_error
 
+# A short run may fail its test of drift by chance.
+pytestmark = pytest.mark.filterwarnings("ignore:not equilibrated")
 J, S = 1.3e-21, 1.5
 SC = sl.ferromagnet("sc", J=J, S=S)
 TC = J * S**2 / 0.693002  # Deng, Bloete and Nightingale, Phys. Rev. E 72, 016128 (2005)
@@ -38,11 +39,17 @@ def test_body_centred_cubic_from_a_grid_too_coarse_to_reweight():
     assert np.ptp(crossing.runs[0].kT) < 0.4
 
 
-def test_monolayer_with_an_easy_axis_lies_below_the_ising_limit():
-    crossing = sl.binder_crossing(square(K=4.0), (6, 12), sweeps=3000, seed=3)
-    onsager = 2 / np.log(1 + np.sqrt(2)) * 1.3 * 1.5**2
-    assert 0.5 * onsager < crossing.kT < 0.8 * onsager
-    assert crossing.runs[1].cells == (12, 12, 1)
+@pytest.mark.slow
+def test_a_hard_monolayer_orders_as_an_ising_magnet_of_shortened_spins():
+    """Each spin tilts by <1 - |s_z|> = kT/2K, so Tc = Onsager's times 1 - kT/K, to first order."""
+    K, onsager = 30.0, 2 / np.log(1 + np.sqrt(2))
+    sheet = sl.film(sl.ferromagnet("sc", J=1.0, K=K), 1)
+    crossing = sl.binder_crossing(sheet, (8, 16), np.linspace(1.95, 2.25, 16), 40_000, seed=3)
+    expected = onsager / (1 + onsager / K)
+    neglected = 2 * (expected / K) ** 2 + 0.005  # the next order, and the drift of two sizes
+    assert abs(crossing.kT - expected) < 4.5 * crossing.kT_error + neglected * expected
+    assert crossing.kT_error < 0.01
+    assert crossing.runs[1].cells == (16, 16, 1)
 
 
 def test_reweighting_predicts_a_temperature_that_was_not_simulated():
@@ -53,6 +60,7 @@ def test_reweighting_predicts_a_temperature_that_was_not_simulated():
     direct = sl.monte_carlo(SC, target, (4, 4, 4), sweeps=4000, seed=5)
     error = np.hypot(jackknife_error(curves), direct.binder_error)
     assert abs(curves[0] - direct.binder) < 4.5 * error
+    assert error < 0.002
     assert run.binder[1] - direct.binder > 15 * error  # so the change is what is tested
 
 
@@ -61,17 +69,16 @@ def test_drift_of_the_crossings_is_extrapolated():
     x = (kT[:, None] / 2.0 - 1) * sizes**1.4
     exact = 0.62 - 0.01 * np.tanh(x) + 0.004 * sizes**-0.8
     noise = 1e-9 * np.random.default_rng(0).normal(size=(41, 33, 4))
-    crossing = Crossing(sizes, [], CubicSpline(kT, exact[:, None] + noise), 1.995, 0.8)
+    crossing = sl.Crossing(sizes, [], CubicSpline(kT, exact[:, None] + noise), 1.995, 0.8)
     assert crossing.kT == pytest.approx(2.0, abs=1e-6)
     assert crossing.binder == pytest.approx(0.62, abs=1e-6)
     assert (np.diff([*crossing.crossings, 2.0]) > 1e-4).all()
 
 
-def test_checkpoints_repeat_the_result_without_a_seed(tmp_path):
-    first, second = (
-        sl.binder_crossing(SC, (3, 6), sweeps=2000, checkpoint=tmp_path / "tc") for _ in range(2)
-    )
-    assert (first.kT, first.kT_error) == (second.kT, second.kT_error)
+def test_a_folder_gives_its_seed_to_a_call_without_one(tmp_path):
+    call = {"sizes": (3, 6), "sweeps": 2000, "checkpoint": tmp_path / "tc"}
+    first, second = (sl.binder_crossing(SC, **call, seed=seed) for seed in (7, None))
+    assert (second.seed, second.kT, second.kT_error) == (7, first.kT, first.kT_error)
 
 
 @pytest.mark.parametrize(
@@ -84,7 +91,7 @@ def test_checkpoints_repeat_the_result_without_a_seed(tmp_path):
     ],
 )
 def test_says_when_the_window_holds_no_crossing(kT, advice):
-    with pytest.raises(ValueError, match=f"no crossing.*{advice}") as caught:
+    with pytest.raises(sl.NotConverged, match=f"no crossing.*{advice}") as caught:
         sl.binder_crossing(SC, (4, 8), TC * np.array(kT), sweeps=1000, seed=6)
     if len(kT) > 2:
         assert [run.cells[0] for run in caught.value.runs] == [4, 8]
@@ -125,7 +132,8 @@ def test_a_drift_is_taken_out_only_where_it_follows_scaling(power):
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         crossing = sl.Crossing(L.astype(int), [], curves, 1.0, 0.8)
-    assert bool(caught) == (power == 0)
+    assert [str(each.message) for each in caught] == list(crossing.notes)
+    assert len(caught) == (power == 0)
     assert crossing.kT == pytest.approx(1.0 if power else crossing.crossings[-1], abs=1e-4)
 
 

@@ -59,6 +59,10 @@ class Box(NamedTuple):
     far_field: np.ndarray | None = None  # (slots, 3, 16) stands in for bonds that are not listed
 
 
+#: The fields of a `Box` that hold the Hamiltonian's constants.
+CONSTANTS = Box._fields[Box._fields.index("J") : Box._fields.index("S2")]
+
+
 @inline
 def site_of(box: Box, slot: int) -> int:
     return box.kinds[box.kind[slot]].site
@@ -97,12 +101,6 @@ def _quadratic_field(K: np.ndarray, tensors: np.ndarray | None, site: int, s: Ve
 
 
 @inline
-def quadratic_field(box: Box, site: int, s: Vector) -> Vector:
-    """Return minus the gradient of the single-ion energy of second order."""
-    return _quadratic_field(box.K, box.K_tensor, site, s)
-
-
-@inline
 def _cubic_field(K_cubic: np.ndarray | None, site: int, s: Vector) -> Vector:
     if K_cubic is None:
         return vector(0.0, 0.0, 0.0)
@@ -110,9 +108,16 @@ def _cubic_field(K_cubic: np.ndarray | None, site: int, s: Vector) -> Vector:
 
 
 @inline
-def cubic_field(box: Box, site: int, s: Vector) -> Vector:
-    """Return minus the gradient of the cubic energy, up to a part along the spin."""
-    return _cubic_field(box.K_cubic, site, s)
+def noisy_ion_field(box: Box, site: int, s: Vector, variance: Lanes) -> Vector:
+    """Return minus the gradient of the single-ion energy, up to a part along the spin.
+
+    In a step of Langevin dynamics with noise of this `variance`, a term of rank n needs the factor
+    1 - (n - 1) variance.
+    """
+    quadratic = _quadratic_field(box.K, box.K_tensor, site, s)
+    return (1.0 - variance) * quadratic + (1.0 - 3.0 * variance) * _cubic_field(
+        box.K_cubic, site, s
+    )
 
 
 @inline
@@ -147,4 +152,4 @@ def mean_ion_field(box: Box, site: int, old: Vector, half: Vector) -> Vector:
     Its work along that line is the fall in energy.
     """
     cubic = _mean_cubic_field(box.K_cubic, site, old + half, half)
-    return quadratic_field(box, site, old + half) + cubic
+    return _quadratic_field(box.K, box.K_tensor, site, old + half) + cubic

@@ -58,7 +58,7 @@ def coloured(
     colours = np.zeros(len(kind), dtype=np.int64)
     _colour(kinds[kind], distance, tile, colours, np.full(tile + 1, -1))
     colours += np.arange(len(kind)) // tile * tile
-    site = kinds["site"][kind] * by_site
+    site = kinds["site"][kind] if by_site else np.zeros_like(kind)
     slots = np.lexsort((site, np.arange(len(kind)) // _NEARBY, colours))
     new_colour = np.diff(colours[slots], prepend=-1) != 0
     new_block = _places(new_colour | (np.diff(site[slots], prepend=0) != 0)) % BLOCK == 0
@@ -77,4 +77,4 @@ def coloured(
 def _places(starts: np.ndarray) -> Ints:
     """Count from 0 within each run, given where the runs start."""
     index = np.arange(len(starts))
-    return index - np.maximum.accumulate(index * starts)
+    return index - np.maximum.accumulate(np.where(starts, index, 0))

@@ -9,11 +9,14 @@ from ..._checks import Floats, Ints
 from ..._compiled import aligned
 from ..._model import Model
 from ..._model.bonds import find_rows, row_keys
+from ..._model.hamiltonian import require_terms, unit_terms
 from ..._model.model import places
-from ..._model.parameters import single_ion_tensors
+from ..._model.terms import BondTerm, Cubic, Exchange, ExchangeTensor, Quadratic, Term, off_axis
 from ..engine.system import System
 from ..simd.lanes import LANES
 
+_TERMS = Exchange, ExchangeTensor, Quadratic, Cubic  # that the kernels hold
+_Z = np.array([0.0, 0.0, 1.0])
 _ROUNDING = 1e-9  # of the largest field: smaller parts of a tensor do not call for a slower kernel
 
 
@@ -30,22 +33,26 @@ class Constants(NamedTuple):
     @classmethod
     def of(cls, system: System, model: Model, h: Floats, scale: float) -> "Constants":
         """Return those of `model`, which has the sites of the system's, and some of its bonds."""
-        own = find_rows(system.model.bonds, model.bonds)
-        if (own < 0).any():
-            raise ValueError(f"the box has no bond {model.bonds[own < 0][0].tolist()}")
-        lengths = model.S[model.bonds[:, :2]].prod(axis=1) / scale
-        J, tensors = np.zeros(len(system.model.J)), np.zeros(system.model.J_tensor.shape)
-        J[own], tensors[own] = model.J * lengths, model.J_tensor * lengths[:, None, None]
-        K = single_ion_tensors(model) * (model.S**2 / scale)[:, None, None]
+        require_terms(model, "a classical simulation", _TERMS)
+        rows = find_rows(system.model.bonds, model.bonds)
+        if (rows < 0).any():
+            raise ValueError(f"the box has no bond {model.bonds[rows < 0][0].tolist()}")
+        given: dict[type[Term], Floats] = {type(x): x.constants / scale for x in unit_terms(model)}
+        bonds, sites = len(system.model.bonds), len(model.S)
+        J, tensors = np.zeros(bonds), np.zeros((bonds, 3, 3))
+        J[rows] = given.get(Exchange, 0.0)
+        tensors[rows] = given.get(ExchangeTensor, 0.0)
+        K = given.get(Quadratic, np.zeros((sites, 3, 3)))
+        K_cubic = given.get(Cubic, np.zeros(sites))
 
         # A bond that wraps round onto its own spin is a single-ion term. Its reverse is listed too.
-        own = onto_itself(system)
-        np.add.at(K, system.model.bonds[own, 0], tensors[own] / 2)
-        shift = -J[own].sum() / 2 / len(K)
-        J[own], tensors[own] = 0, 0
+        wrapped = onto_itself(system)
+        np.add.at(K, system.model.bonds[wrapped, 0], tensors[wrapped] / 2)
+        shift = -J[wrapped].sum() / 2 / sites
+        J[wrapped], tensors[wrapped] = 0, 0
         one = system.one_of_each_species()
         zeeman = np.outer(model.moment[one] / 2, h / scale)
-        return cls(J, tensors, K[one], (model.K_cubic * model.S**4 / scale)[one], zeeman, shift)
+        return cls(J, tensors, K[one], K_cubic[one], zeeman, shift)
 
 
 def onto_itself(system: System) -> np.ndarray:
@@ -62,12 +69,14 @@ def for_kernels(lanes: Sequence[Constants], bond: Ints | None) -> dict[str, np.n
     """
     J, tensors, K, K_cubic, zeeman, _ = (np.stack(x, axis=-1) for x in zip(*lanes, strict=True))
     xy, z = tensors[:, 0, 0], tensors[:, 2, 2]
-    axial = _is_axial(tensors, xy)
-    general_ion = K_cubic.any() or not _is_axial(K, 0.0)
+    axial = _is_axial(tensors)
+    general_ion = K_cubic.any() or not _is_axial(K) or np.abs(K[:, 0, 0]).max() >= _ROUNDING
 
     def rows(x: Floats, by_entry: bool = False) -> np.ndarray:
         x = x.reshape(-1, len(lanes)).astype(np.float32)
-        return aligned(x if bond is None else x[bond if by_entry else slice(None), 0])
+        if bond is None:
+            return aligned(x)
+        return aligned(x[bond, 0] if by_entry else x[:, 0])
 
     return {
         "J": rows(J + xy, by_entry=True),
@@ -81,32 +90,31 @@ def for_kernels(lanes: Sequence[Constants], bond: Ints | None) -> dict[str, np.n
     }
 
 
-def _is_axial(tensors: Floats, xy: Floats | float) -> bool:
-    """Tell whether all that tensors (n, 3, 3, lanes) hold besides zz is xx = yy = `xy`."""
-    rest = [tensors[:, a, b] - xy * (a == b) for a, b in np.ndindex(3, 3) if a + b < 4]
-    return all(np.abs(part).max(initial=0) < _ROUNDING for part in rest)
+def _is_axial(tensors: Floats) -> bool:
+    """Tell whether tensors (n, 3, 3, lanes) all have the form diag(a, a, c)."""
+    if not tensors.any():
+        return True
+    return bool(np.abs(off_axis(np.moveaxis(tensors, -1, 0), _Z)).max() < _ROUNDING)
 
 
 def largest_fields(model: Model, h: Floats, K_weight: float = 1) -> Floats:
     """Return a bound on the field that each site's unit spin feels, in any arrangement."""
     i, j = model.bonds[:, 0], model.bonds[:, 1]
+    bonds, ions = np.zeros(len(i)), np.zeros(len(model.S))
     with np.errstate(over="ignore", invalid="ignore"):
-        bonds = (np.abs(model.J) + _norms(model.J_tensor)) * model.S[i] * model.S[j]
+        for term in unit_terms(model):
+            if isinstance(term, BondTerm):
+                bonds += term.bound()
+            else:
+                ions += term.bound()
         if (model.concentration < 1).any():  # only one species at a time is at the other end
             place = places(model.positions, model.concentration)
             keys = row_keys(np.column_stack([i, place[j], model.bonds[:, 2:]]))
             strongest = np.argsort(-bonds, kind="stable")
             kept = strongest[np.unique(keys[strongest], return_index=True)[1]]
             i, bonds = i[kept], bonds[kept]
-        ion = _norms(single_ion_tensors(model)) * model.S**2 + np.abs(model.K_cubic) * model.S**4
         zeeman = np.hypot.reduce(np.outer(model.moment / 2, h), axis=1)
-        fields = np.bincount(i, bonds, len(ion)) + 2 * K_weight * ion + zeeman
+        fields = np.bincount(i, bonds, len(ions)) + K_weight * ions + zeeman
     if not np.isfinite(fields).all():
         raise ValueError("the energy of a spin overflows: give J, K and h in a larger unit")
     return fields
-
-
-def _norms(tensors: Floats) -> Floats:
-    """Return a bound on how much each tensor stretches a vector."""
-    sizes = np.abs(tensors)
-    return np.maximum(sizes.sum(axis=1).max(axis=1), sizes.sum(axis=2).max(axis=1))

@@ -42,8 +42,9 @@ class MonteCarloSampler(ClassicalSampler):
             turns = int(np.clip(round(length / _SPINS_PER_TURN), _FEWEST_TURNS, _MOST_TURNS))
             self._has_slow_waves = turns > _FEWEST_TURNS
             # Small steps keep spins moving where strong anisotropy rejects the other two moves.
-            self.recipe = Recipe(int(self._moving_box.anisotropic.any()), 1 + turns)
-        passes = self.recipe.metropolis + self.recipe.others + 1
+            metropolis = 1 if self._moving_box.anisotropic.any() else 0
+            self.recipe = Recipe(metropolis, large=1 + turns)
+        passes = self.recipe.metropolis + self.recipe.large + 1
         self.stride = self.stride_for(self._moving_box, passes)
 
     def start(self, kT: Floats, seed: np.random.SeedSequence) -> State:
@@ -75,7 +76,8 @@ class MonteCarloSampler(ClassicalSampler):
         return self.recipe
 
     def _rounds(self, state: State, count: int, tune: bool, sums: Floats) -> None:
-        spins, generator, kT, _ = arrays = [state[x] for x in ("spins", "generator", "kT", "step")]
+        spins, generator, kT = state["spins"], state["generator"], state["kT"]
+        arrays = spins, generator, kT, state["step"]
         recipe = self.recipe_for(state)
         if self.near is None:
             make_rounds(self.box_for(state), *arrays, recipe, count, tune, self.pattern, sums)

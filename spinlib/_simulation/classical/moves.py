@@ -41,14 +41,17 @@ _TINY = 1e-12  # gives a direction to a field that is zero
 _LEAST_WEIGHT = 2.0**-24  # that float32 tells from 0, after 1 is subtracted
 LONGEST_STEP = 2.0  # at which a turned spin has forgotten its direction
 _ACCEPTANCE = 0.4  # the share of Metropolis trials to accept
+_SHORTEST_STEP = 1e-5  # a smaller turn would be lost in rounding
+_GENTLE_TUNING = 50  # spins that are added to the count, since that of few is noisy
+_ANTITHETIC_EVERY = 3  # large passes; those between over-relax, which is cheaper
 
 
 class Recipe(NamedTuple):
     """The passes of each move in a round."""
 
     metropolis: int = 0
-    others: int = 0  # the first, third, sixth and so on `thermalise`, and the rest `over_relax`
-    heat_bath: float = 1.0  # its share of the first of those; the later ones are all antithetic
+    large: int = 0  # passes that turn each spin about its field, or draw it afresh
+    heat_bath: float = 1.0  # its share of the first large pass, whose other moves are antithetic
 
 
 @inline
@@ -130,15 +133,17 @@ def metropolis(
             _trials(box, spins, slots, fields, drawn, a, scale, 1)
         else:
             _trials(box, spins, slots, fields, drawn, a, scale, 2)
-        for n in range(len(slots) if tune else 0):
-            accepted += where(load(drawn[n], 0) > 0.0, 1.0, 0.0)
-        for n in range(len(slots) if restore else 0):
-            spin = load(spins, slots[n])
-            store(spins, slots[n], spin * (1.5 - 0.5 * dot(spin, spin)))
+        if tune:
+            for n in range(len(slots)):
+                accepted += where(load(drawn[n], 0) > 0.0, 1.0, 0.0)
+        if restore:
+            for n in range(len(slots)):
+                spin = load(spins, slots[n])
+                store(spins, slots[n], spin * (1.5 - 0.5 * dot(spin, spin)))
     suspend(generator, state)
-    if tune:  # gently where few spins make the count noisy
-        excess = (accepted - _ACCEPTANCE * len(spins)) / (len(spins) + 50)
-        store(step, 0, clip(size * (1.0 + excess), 1e-5, LONGEST_STEP))
+    if tune:
+        excess = (accepted - _ACCEPTANCE * len(spins)) / (len(spins) + _GENTLE_TUNING)
+        store(step, 0, clip(size * (1.0 + excess), _SHORTEST_STEP, LONGEST_STEP))
 
 
 @inline
@@ -276,8 +281,8 @@ def make_rounds(
     for row in range(rounds):
         for sweep in range(recipe.metropolis):
             metropolis(box, spins, state, kT, step, tune, sweep == recipe.metropolis - 1)
-        for n in range(recipe.others):
-            if n == 0 or n % 3 == 2:
+        for n in range(recipe.large):
+            if n == 0 or (n + 1) % _ANTITHETIC_EVERY == 0:
                 thermalise(box, spins, state, kT, recipe.heat_bath if n == 0 else 0.0)
             else:
                 over_relax(box, spins, state, kT)

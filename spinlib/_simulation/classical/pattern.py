@@ -5,7 +5,7 @@ from itertools import product
 import numpy as np
 
 from ..._checks import Floats
-from ..._model.energy import Energy
+from ..._model.hamiltonian import Hamiltonian
 from ..._model.harmonic import LatticeMatrix
 from ..engine.system import System
 
@@ -37,7 +37,7 @@ def _other_domains(system: System) -> list[Floats]:
     state, n = system.ground_state(), len(system.model.S)
     if system.arrangement or n > _MOST_SITES or np.ptp(system.model.moment):
         return []
-    terms = Energy.of(system.model)
+    terms = Hamiltonian.of(system.model)
 
     def exchange(q: Floats) -> Floats:
         return LatticeMatrix.on(terms, np.zeros(n), terms.J).at(q).real / terms.scale
@@ -47,9 +47,12 @@ def _other_domains(system: System) -> list[Floats]:
         return []
     found, cell = [], np.moveaxis(np.indices(system.cells), 0, -1)
     may_alternate = terms.extended & (np.array(system.cells) % 2 == 0)
-    for q in map(np.array, product(*([0.0, 0.5][: 1 + each] for each in may_alternate))):
-        known = np.array_equal(q, state.wave_vector) * np.outer(state.signs, state.signs)
-        gains, modes = np.linalg.eigh(exchange(q) - known)
+    components = [(0.0, 0.5) if each else (0.0,) for each in may_alternate]
+    for q in map(np.array, product(*components)):
+        matrix = exchange(q)
+        if np.array_equal(q, state.wave_vector):  # move the ground state itself out of the way
+            matrix = matrix - np.outer(state.signs, state.signs)
+        gains, modes = np.linalg.eigh(matrix)
         for mode in modes.T[np.abs(gains - fields[0]) < _ROUNDING]:
             found.append(np.cos(2 * np.pi * cell @ q)[..., None, None] * mode[:, None] * n**0.5)
     return found if len(found) < _MOST_DOMAINS else []

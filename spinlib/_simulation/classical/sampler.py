@@ -1,10 +1,12 @@
 """What Monte Carlo and Langevin dynamics share: the first state and the measurements."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from ..._checks import Floats
 from ..._compiled import aligned, inline, kernel
-from ..._model.parameters import single_ion_tensors
+from ..._model.parameters import is_isotropic
 from ..engine.sampler import Sampler, State
 from ..engine.system import System
 from ..simd.lanes import (
@@ -35,14 +37,34 @@ _MOST_SUMS = 2**13  # rows of three sums in one call
 _WORK_PER_CALL = 6e7  # visits to a bond: under a tenth of a second
 _VISITS_PER_UPDATE = 8  # what the rest of a spin's update costs, in visits to a bond
 
-# The columns of a measurement. A name with d is the difference from the first state, since the
-# fluctuations would be lost in the square of the whole. After them come the sites.
-_COLUMNS = (
-    *("d_energy", "order2", "order4", "d_energy2", "d_m", "d_m2"),
-    *("mx", "my", "mz", "mz2", "d_along_h2", "Sz2"),
-)
-# Where the order parameter is not the moment, these follow, and then the sites again.
-_STAGGERED_COLUMNS = ("m2", "m4", "order")
+
+class _Columns(NamedTuple):
+    """The first columns of a measurement, in the order that checkpoints store them.
+
+    A name with d is the difference from the first state, since the fluctuations would be lost in
+    the square of the whole. After them comes each site's share of the moment.
+    """
+
+    d_energy: Floats
+    order2: Floats
+    order4: Floats
+    d_energy2: Floats
+    d_m: Floats
+    d_m2: Floats
+    mx: Floats
+    my: Floats
+    mz: Floats
+    mz2: Floats
+    d_along_h2: Floats
+    Sz2: Floats
+
+
+class _StaggeredColumns(NamedTuple):
+    """What follows where the order parameter is not the moment, before each site's share of it."""
+
+    m2: Floats
+    m4: Floats
+    order: Floats
 
 
 @inline
@@ -95,8 +117,11 @@ class ClassicalSampler(Sampler):
         self.pattern, self._saturated = self._pattern()
         self.staggered = len(self.pattern) > 0
         self.columns = self._own_columns()
-        self.watched = ("m", "energy", *("mz",) * bool(system.h[2]))
-        self.watched += ("order_parameter",) * self.staggered
+        self.watched = ("m", "energy")
+        if system.h[2]:
+            self.watched += ("mz",)
+        if self.staggered:
+            self.watched += ("order_parameter",)
 
         strength = np.hypot.reduce(system.h)
         self._h_axis = system.h / strength if strength else np.array([0.0, 0.0, 1.0])
@@ -125,7 +150,8 @@ class ClassicalSampler(Sampler):
         """Return the `stride` for rounds that each go this many times through the spins."""
         neighbours = len(box.bond) / len(box.kinds)
         work = passes * self.layout.slots * (_VISITS_PER_UPDATE + neighbours)
-        return int(np.clip(_WORK_PER_CALL // work, 1, max(_MOST_SUMS // self.sums(0).shape[1], 1)))
+        most = _MOST_SUMS // self.sums(0).shape[1]
+        return max(int(min(_WORK_PER_CALL // work, most)), 1)
 
     def start(self, kT: Floats, seed: np.random.SeedSequence) -> State:
         with np.errstate(over="ignore"):
@@ -169,66 +195,75 @@ class ClassicalSampler(Sampler):
         d_energy = last[:, 0] / self.system.spins - self._first_energy
         d_m = np.sqrt(m2) - self.first_m
         d_along_h = np.einsum("arw,a->rw", vectors[0], self._h_axis) - self._first_along_h
-        named = {"d_energy": d_energy, "d_energy2": d_energy**2, "d_m": d_m, "d_m2": d_m**2}
-        named |= {"order2": order2, "order4": order2**2, "mx": mx, "my": my, "mz": mz}
-        named |= {"mz2": mz**2, "d_along_h2": d_along_h**2, "Sz2": last[:, 1] / self.system.spins}
-        columns = [*(named[name] for name in _COLUMNS), *overlaps[0] / np.sqrt(m2 + _TINY)]
-        if self.staggered:
-            named = {"m2": m2, "m4": m2**2, "order": np.sqrt(order2)}
-            columns += [named[name] for name in _STAGGERED_COLUMNS]
-            columns += list(overlaps[1:].sum(axis=0) / np.sqrt(order2 + _TINY) / self._saturated**2)
-        return np.array(columns).transpose(1, 2, 0)
-
-    def estimates(self, means: Floats, kT: float) -> dict[str, Floats]:
-        model, spins, scale = self.system.model, self.system.spins, self.layout.scale
-        ends = np.cumsum([len(_COLUMNS), len(self._counts), len(_STAGGERED_COLUMNS)])
-        scalars, site_m, staggered, site_order = np.split(
-            means[..., : self._own_columns()], ends, -1
+        own = _Columns(
+            d_energy=d_energy,
+            order2=order2,
+            order4=order2**2,
+            d_energy2=d_energy**2,
+            d_m=d_m,
+            d_m2=d_m**2,
+            mx=mx,
+            my=my,
+            mz=mz,
+            mz2=mz**2,
+            d_along_h2=d_along_h**2,
+            Sz2=last[:, 1] / self.system.spins,
         )
-        mean = dict(zip(_COLUMNS, np.moveaxis(scalars, -1, 0), strict=True))
-        m = self.first_m + mean["d_m"]
-        mean |= {"m2": mean["order2"], "m4": mean["order4"], "order": m}
-        mean |= dict(zip(_STAGGERED_COLUMNS, np.moveaxis(staggered, -1, 0), strict=False))
-        mx, my, mz = moment = np.array([mean["mx"], mean["my"], mean["mz"]])
-        kT = max(kT, COLDEST * scale)
-        response = spins * model.moment.mean() / 2 / kT
-        if self.system.h.any():
-            along_h = np.tensordot(self._h_axis, moment, 1) - self._first_along_h
-            variance = mean["d_along_h2"] - along_h**2
-        else:  # <mz> = 0 by symmetry, however long the run takes to find that out
-            turns_freely = not any(
-                term.any() for term in (single_ion_tensors(model), model.K_cubic, model.J_tensor)
-            )
-            variance = mean["m2"] / 3 if turns_freely else mean["mz2"]
-        energy_variance = np.maximum(mean["d_energy2"] - mean["d_energy"] ** 2, 0)
-        results = {
-            "m": m,
-            "mx": mx,
-            "my": my,
-            "mz": mz,
-            "m2": mean["m2"],
-            "mz2": mean["mz2"],
-            "theta": np.arctan2(np.hypot(mx, my), mz),
-            "energy": (mean["d_energy"] + self._first_energy + self.layout.constants.shift) * scale,
-            "heat_capacity": spins * energy_variance * (scale / kT) ** 2,
-            "susceptibility": response * np.maximum(variance, 0),
-            "connected_susceptibility": response * np.maximum(mean["d_m2"] - mean["d_m"] ** 2, 0),
-            "binder": _cumulant(mean["m2"], mean["m4"]),
-            "site_m": site_m,
-            "Sz2": mean["Sz2"],
-        }
-        if not self.system.measures_order and self.system.ground_state().order != "ferromagnet":
-            return results
-        return results | {
-            "order_parameter": mean["order"],
-            "order_binder": _cumulant(mean["order2"], mean["order4"]),
-            "site_order": site_order if self.staggered else site_m,
-        }
+        site_m = overlaps[0] / np.sqrt(m2 + _TINY)
+        columns = [*own, *site_m]
+        if self.staggered:
+            site_order = overlaps[1:].sum(axis=0) / np.sqrt(order2 + _TINY) / self._saturated**2
+            columns += [*_StaggeredColumns(m2=m2, m4=m2**2, order=np.sqrt(order2)), *site_order]
+        return np.array(columns).transpose(1, 2, 0)
 
     def _own_columns(self) -> int:
         """Return how many columns `rows` gives; a subclass may append more."""
-        sites = len(self._counts)
-        return len(_COLUMNS) + sites + self.staggered * (len(_STAGGERED_COLUMNS) + sites)
+        columns = len(_Columns._fields) + len(self._counts)
+        if self.staggered:
+            columns += len(_StaggeredColumns._fields) + len(self._counts)
+        return columns
+
+    def estimates(self, means: Floats, kT: float) -> dict[str, Floats]:
+        model, spins, scale = self.system.model, self.system.spins, self.layout.scale
+        ends = np.cumsum([len(_Columns._fields), len(self._counts), len(_StaggeredColumns._fields)])
+        own, site_m, staggered, site_order = np.split(means[..., : self._own_columns()], ends, -1)
+        mean = _Columns(*np.moveaxis(own, -1, 0))
+        m = self.first_m + mean.d_m
+        if self.staggered:
+            m2, m4, order = _StaggeredColumns(*np.moveaxis(staggered, -1, 0))
+        else:
+            m2, m4, order, site_order = mean.order2, mean.order4, m, site_m
+
+        kT = max(kT, COLDEST * scale)
+        response = spins * model.moment.mean() / 2 / kT
+        energy_variance = np.maximum(mean.d_energy2 - mean.d_energy**2, 0)
+        results = {
+            "m": m,
+            "mx": mean.mx,
+            "my": mean.my,
+            "mz": mean.mz,
+            "m2": m2,
+            "mz2": mean.mz2,
+            "theta": np.arctan2(np.hypot(mean.mx, mean.my), mean.mz),
+            "energy": (mean.d_energy + self._first_energy + self.layout.constants.shift) * scale,
+            "heat_capacity": spins * energy_variance * (scale / kT) ** 2,
+            "susceptibility": response * self._variance_along_h(mean, m2),
+            "connected_susceptibility": response * np.maximum(mean.d_m2 - mean.d_m**2, 0),
+            "binder": _cumulant(m2, m4),
+            "site_m": site_m,
+            "Sz2": mean.Sz2,
+        }
+        if self.system.measures_order or self.system.ground_state().order == "ferromagnet":
+            results["order_parameter"] = order
+            results["order_binder"] = _cumulant(mean.order2, mean.order4)
+            results["site_order"] = site_order
+        return results
+
+    def _variance_along_h(self, mean: _Columns, m2: Floats) -> Floats:
+        if not self.system.h.any():  # <mz> = 0 by symmetry, however long a run takes to find that
+            return m2 / 3 if is_isotropic(self.system.model) else mean.mz2
+        along_h = np.tensordot(self._h_axis, [mean.mx, mean.my, mean.mz], 1) - self._first_along_h
+        return np.maximum(mean.d_along_h2 - along_h**2, 0)
 
     def coupling(self, kT: Floats) -> Floats:
         return -self.system.spins * self.layout.scale / kT

@@ -3,13 +3,14 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import minimize
 
-from ..._checks import Floats
-from ..._model.energy import Energy, frame_about
+from ..._checks import Floats, Ints
+from ..._model.hamiltonian import Hamiltonian
+from ..._model.harmonic import frame_about
+from ..._model.terms import BondTerm
 from ..engine.system import System
 
-_TIE = 1e-12  # of the largest field: the earlier guess wins unless a later one gains more
+_LEAN = 0.1  # of a guess towards the field
 _NUDGE = np.array([0.013, 0.007, 0.003])  # off any saddle, in no special direction
 
 
@@ -24,71 +25,69 @@ def lowest_state(system: System) -> Start:
 
     A non-collinear state is not bent, and gives way to the parallel one if that is lower.
     """
-    state = system.ground_state()
-    parallel = np.ones((1, 1, 1, len(system.model.S)))
+    state, terms = system.ground_state(), Hamiltonian.of(system.model, system.h)
+    if state.collinear and system.measures_order:
+        return _collinear(system, terms)
+    sites = len(system.model.S)
+    parallel = _rigid_sublattices(system, terms, np.zeros(sites, dtype=int), relax=True)
     if not system.measures_order:
-        return _rigid_sublattices(system, parallel, state.axis)
-    if not state.collinear:
-        spiral = _with_averages(system, system.directions())
-        polarised = _rigid_sublattices(system, parallel, state.axis)
-        return polarised if system.h.any() and polarised.energy < spiral.energy else spiral
-    period = (1, 1, 1) if system.arrangement else tuple(1 + (state.wave_vector != 0))
-    signs = np.sign(system.directions(period) @ state.axis)
-    start = _rigid_sublattices(system, signs, state.axis)
-    if signs.shape[:3] == (1, 1, 1):
+        return parallel
+    spins, moment = system.directions(), system.model.moment
+    net = moment @ spins.mean(axis=(0, 1, 2)) / moment.sum()
+    spiral = Start(spins, terms.total_in_box(spins) / sites, net)
+    return parallel if system.h.any() and parallel.energy < spiral.energy else spiral
+
+
+def _collinear(system: System, terms: Hamiltonian) -> Start:
+    state = system.ground_state()
+    alternates = state.wave_vector.any() and not system.arrangement
+    signs = np.sign(system.directions((1, 1, 1))[0, 0, 0] @ state.axis)
+    if alternates:
+        terms, signs = terms.doubled(state.wave_vector), np.append(signs, -signs)
+    sublattice = (signs < signs.max()).astype(int)
+    start = _rigid_sublattices(system, terms, sublattice, relax=system.h.any())
+    if not alternates:
         return start
-    cell = np.ix_(*(np.arange(n) % each for n, each in zip(system.cells, period, strict=True)))
-    return start._replace(directions=start.directions[cell])
+    cell = np.moveaxis(np.indices(system.cells), 0, -1)
+    copy = cell @ np.round(2 * state.wave_vector).astype(int) % 2
+    return start._replace(directions=start.directions.reshape(2, -1, 3)[copy])
 
 
-def _rigid_sublattices(system: System, signs: Floats, axis: Floats) -> Start:
-    """Minimise the energy over one direction for the spins of each sign, (*period, sites)."""
-    terms, (_, group) = Energy.of(system.model), np.unique(-signs, return_inverse=True)
-    group = group.reshape(signs.shape)
-    member = group[..., None] == np.arange(group.max() + 1)
-    sites, count = member.sum(axis=(0, 1, 2)).T, member.shape[-1]
-    coupling = np.einsum("ab,an,nxy->axby", np.eye(count), sites, terms.K)
-    for cell in np.ndindex(signs.shape[:3]):
-        ends = member[*((cell + terms.offsets) % signs.shape[:3]).T, terms.j]
-        pairs = member[cell][terms.i, :, None] & ends[:, None]
-        coupling += np.tensordot(pairs, terms.full / 2, (0, 0)).swapaxes(1, 2)
-    zeeman, cubic = np.outer(sites @ system.model.moment / 2, system.h), sites @ terms.cubic
-    unit = (terms.scale + np.abs(zeeman).max()) * signs.size
-
-    def energy(vectors: Floats) -> tuple[float, Floats]:
-        lengths = np.linalg.norm(vectors.reshape(-1, 3), axis=1, keepdims=True)
-        u = vectors.reshape(-1, 3) / lengths
-        pull = np.tensordot(coupling, u)
-        field = 2 * pull + zeeman + 2 * cubic[:, None] * u**3
-        total = cubic @ (1 - (u**4).sum(axis=1)) / 2 - ((pull + zeeman) * u).sum()
-        slope = (u * (u * field).sum(axis=1, keepdims=True) - field) / lengths
-        return total / unit, slope.ravel() / unit
-
-    order = np.array([1.0, -1.0])[:count, None]
-    best = (order * axis).ravel()
-    if system.h.any() or not system.measures_order:
+def _rigid_sublattices(system: System, terms: Hamiltonian, sublattice: Ints, relax: bool) -> Start:
+    """Lay sublattice 0 along the axis and 1 against it, and let them `relax`, each as a whole."""
+    axis, rigid = system.ground_state().axis, _merged(terms, sublattice)
+    signs = np.array([[1.0], [-1.0]])[: len(rigid.K)]
+    spins = signs * axis
+    if relax:
         along = system.h / np.hypot.reduce(system.h) if system.h.any() else axis
-        guesses = [order * u + 0.1 * along for u in (axis, -axis, *frame_about(along))]
-        for guess in [*guesses, *(guess + _NUDGE for guess in guesses)]:
-            found = minimize(energy, guess.ravel(), jac=True, options={"gtol": 1e-10})
-            if found.fun < energy(best)[0] - _TIE:
-                best = found.x
-    u = best.reshape(-1, 3) / np.linalg.norm(best.reshape(-1, 3), axis=1, keepdims=True)
-    moments = sites @ system.model.moment
-    return Start(u[group], energy(best)[0] * unit / signs.size, moments @ u / moments.sum())
+        leaning = [signs * u + _LEAN * along for u in (axis, -axis, *frame_about(along))]
+        spins = rigid.relaxed([spins, *leaning, *(guess + _NUDGE for guess in leaning)])
+    moments = np.resize(system.model.moment, len(sublattice))
+    directions = spins[sublattice]
+    return Start(
+        directions, rigid.total(spins) / len(moments), moments @ directions / moments.sum()
+    )
 
 
-def _with_averages(system: System, spins: Floats) -> Start:
-    terms, moment = Energy.of(system.model), system.model.moment
-    mean = spins.mean(axis=(0, 1, 2))
-    total = -moment @ mean @ system.h / 2
-    total += terms.cubic @ (1 - (spins**4).sum(axis=-1).mean(axis=(0, 1, 2))) / 2
-    flat = spins.reshape(-1, len(moment), 3)
-    total -= np.einsum("cnx,nxy,cny", flat, terms.K, flat) / len(flat)
-    offsets, which = np.unique(terms.offsets, axis=0, return_inverse=True)
-    tensors = terms.full
-    for n, offset in enumerate(offsets):
-        own = which.ravel() == n
-        ends = np.roll(spins, -offset, (0, 1, 2)).reshape(flat.shape)[:, terms.j[own]]
-        total -= np.einsum("cbx,bxy,cby", flat[:, terms.i[own]], tensors[own], ends) / 2 / len(flat)
-    return Start(spins, total / len(moment), moment @ mean / moment.sum())
+def _merged(terms: Hamiltonian, sublattice: Ints) -> Hamiltonian:
+    """Return the Hamiltonian of one site for each sublattice, which is quick even for an alloy."""
+    count = sublattice.max() + 1
+    pair = count * sublattice[terms.i] + sublattice[terms.j]
+
+    def summed(constants: Floats, on_bonds: bool = False) -> Floats:
+        sums = np.zeros((count**2 if on_bonds else count, *constants.shape[1:]))
+        np.add.at(sums, pair if on_bonds else sublattice, constants)
+        return sums
+
+    i, j = np.divmod(np.arange(count**2), count)
+    higher = [type(x)(summed(x.constants, isinstance(x, BondTerm))) for x in terms.higher]
+    return terms._replace(
+        i=i,
+        j=j,
+        offsets=np.zeros((len(i), 3), dtype=int),
+        J=summed(terms.J, on_bonds=True),
+        tensor=None if terms.tensor is None else summed(terms.tensor, on_bonds=True),
+        K=summed(terms.K),
+        higher=tuple(higher),
+        zeeman=summed(terms.zeeman),
+    )

@@ -7,7 +7,7 @@ import numpy as np
 from ..._checks import Floats
 from ..._model import Model
 from ..engine.sampler import State
-from .box import Box
+from .box import CONSTANTS, Box
 from .constants import Constants, for_kernels
 from .far_bonds import split
 from .monte_carlo import MonteCarloSampler
@@ -54,6 +54,5 @@ def _stored(prefix: str, lanes: Sequence[Constants]) -> State:
 
 
 def _restored(prefix: str, state: State, box: Box) -> Box:
-    own = {name.removeprefix(prefix): x for name, x in state.items() if name.startswith(prefix)}
-    absent = dict.fromkeys(("Jz", "J_tensor", "K_tensor", "K_cubic"))
-    return box._replace(**absent | own)  # type: ignore[arg-type]
+    """Return the box with the constants in the state, and None for the terms that it lacks."""
+    return box._replace(**{name: state.get(prefix + name) for name in CONSTANTS})  # type: ignore[arg-type]

@@ -15,13 +15,7 @@ import numpy as np
 
 from ..._checks import Floats, Ints
 from ..._compiled import inline, kernel
-from ..classical.box import (
-    Box,
-    cubic_field,
-    quadratic_field,
-    site_of,
-    spin_at,
-)
+from ..classical.box import Box, noisy_ion_field, site_of, spin_at
 from ..classical.colours import Colouring, coloured
 from ..classical.constants import largest_fields
 from ..classical.fields import block_fields
@@ -98,13 +92,12 @@ def _turn(spin: Vector, u: Vector, friction: Lanes, precession: Lanes) -> Vector
 def _ion_field(
     box: Box, tensors: np.ndarray | None, table: np.ndarray, site: int, spin: Vector
 ) -> Vector:
-    """Return the single-ion part of u. Noise calls for a factor 1 - (n - 1) variance at order n."""
+    """Return the single-ion part of u."""
     row = _ROWS * site
     if tensors is None:  # -0.0 adds nothing, and the compiler knows it
         return vector(-0.0, -0.0, load(table, row + _ANISOTROPY) * spin.z)
-    gain, variance = load(table, row + _GAIN), load(table, row + _NOISE) * load(table, row + _NOISE)
-    quadratic, cubic = quadratic_field(box, site, spin), cubic_field(box, site, spin)
-    return gain * ((1.0 - variance) * quadratic + (1.0 - 3.0 * variance) * cubic)
+    noise = load(table, row + _NOISE)
+    return load(table, row + _GAIN) * noisy_ion_field(box, site, spin, noise * noise)
 
 
 @inline
@@ -127,14 +120,15 @@ def _move(
         # Three values suffice for a Gaussian's first five moments: all that second order needs.
         store(fields, n, gain * load(fields, n) + kick * three_valued(generator))
     friction, precession = load(table, row + _FRICTION), load(table, row + _PRECESSION)
-    # The single-ion field moves with the spin, so average it over a trial step.
-    for n in range(len(slots) if box.anisotropic[site] else 0):
-        spin, u = load(spins, slots[n]), load(fields, n)
-        before = _ion_field(box, box.K_tensor, table, site, spin)
-        trial = u + before
-        twice_length = 1.0 + dot(trial, trial) + 2.0 * friction * dot(trial, spin)
-        moved = _turn(spin, trial, friction, precession) * (2.0 / twice_length)
-        store(fields, n, u + 0.5 * (before + _ion_field(box, box.K_tensor, table, site, moved)))
+    if box.anisotropic[site]:  # that field moves with the spin, so average it over a trial step
+        for n in range(len(slots)):
+            spin, u = load(spins, slots[n]), load(fields, n)
+            before = _ion_field(box, box.K_tensor, table, site, spin)
+            trial = u + before
+            twice_length = 1.0 + dot(trial, trial) + 2.0 * friction * dot(trial, spin)
+            moved = _turn(spin, trial, friction, precession) * (2.0 / twice_length)
+            after = _ion_field(box, box.K_tensor, table, site, moved)
+            store(fields, n, u + 0.5 * (before + after))
     for n in range(len(slots)):
         new = _turn(load(spins, slots[n]), load(fields, n), friction, precession)
         store(spins, slots[n], new * (1.0 / sqrt(dot(new, new))))

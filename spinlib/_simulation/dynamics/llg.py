@@ -2,6 +2,7 @@
 
 from concurrent.futures import Executor
 from functools import partial
+from math import ceil
 from typing import NamedTuple
 
 import numpy as np
@@ -12,10 +13,10 @@ from ..._compiled import aligned
 from ..._files import FileName
 from ..._model import Model
 from ..._model.alloy import is_alloy
-from ..._warnings import warn
+from ..._remarks import Remark, Weight
 from ..classical.sampler import ClassicalSampler
 from ..engine.alloys import sampler_for
-from ..engine.driver import sample, simulate, warn_if_unsettled
+from ..engine.driver import concluded, doubts, sample, simulate
 from ..engine.identity import stored_identity
 from ..engine.initial import starting_from
 from ..engine.options import RunOptions
@@ -34,6 +35,8 @@ _BETWEEN_MEASUREMENTS = 0.801  # four of them to a period of the fastest wave
 _LONGEST_INTERVAL = 200  # steps
 _FEWEST_ISOLATED_REPLICAS = 8
 _USUAL_STEPS = 50_000
+_BYTES_PER_FRAME = 7 * 8.0  # the moment, the energy and the staggered moment
+_MOST_AMPLITUDES = 2**15  # rows of them in one call, which is 6 MB
 
 
 class _Motion(NamedTuple):
@@ -59,7 +62,7 @@ class _LangevinSampler(ClassicalSampler):
         self.options = {"damping": self.damping, "dt": self.dt, "record": record}
         self.options |= {"k": None if k is None else k.tolist(), "initial": None}
 
-        rounds = max(-(-steps // self.interval), 2)
+        rounds = max(ceil(steps / self.interval), 2)
         self.recorder, self.waves = None, np.zeros((0, self.layout.slots), dtype=np.float32)
         if k is not None:
             copies = max(replicas, self.width // temperatures)
@@ -68,12 +71,12 @@ class _LangevinSampler(ClassicalSampler):
             self.state_bytes += self.recorder.state_bytes
         self.rounds_per_frame = (record or 0) // self.interval
         self.frames = rounds // self.rounds_per_frame + 1 if record else 0
-        self.state_bytes += 56.0 * self.frames * self.width
+        self.state_bytes += _BYTES_PER_FRAME * self.frames * self.width
 
         starts = self.colouring.runs[self.colouring.blocks]
         visits = np.diff(starts[self.passes[:, :2]]).sum() / self.layout.slots
         self.stride = self.stride_for(self.box, visits + 1 + len(self.waves) / 16)
-        self.stride = max(min(self.stride, 2**15 // (len(self.waves) + 1)), 1)
+        self.stride = max(min(self.stride, _MOST_AMPLITUDES // (len(self.waves) + 1)), 1)
 
     def start(self, kT: Floats, seed: np.random.SeedSequence) -> State:
         state, lanes = super().start(kT, seed), np.tile(kT, self.layout.parts)
@@ -157,8 +160,10 @@ def _safe_step(system: System, kT: float, damping: float) -> float:
     return _SAFE / rate if rate else 1.0
 
 
-def _time_step(dt: float | None, system: System, kT: Floats, damping: float) -> float:
-    """Return the safe step, or the user's if it can be used."""
+def _time_step(
+    dt: float | None, system: System, kT: Floats, damping: float
+) -> tuple[float, list[Remark]]:
+    """Return the safe step, or the user's if it can be used, and what is wrong with it."""
     safe = _safe_step(system, kT.max(), damping)
     dt = safe if dt is None else positive("dt", dt)
     coldest, rate = (fastest_rate(system, each, damping) for each in (kT.min(), kT.max()))
@@ -172,18 +177,19 @@ def _time_step(dt: float | None, system: System, kT: Floats, damping: float) -> 
         if coldest * safe < _LOST_IN_ROUNDING:
             advice = f"kT = {kT.min():g} and kT = {kT.max():g} need separate runs"
         raise ValueError(f"dt = {dt:g} is so short that rounding would hide the motion; {advice}")
-    if angle > _BIASED:
-        warn(
-            f"dt = {dt:g} biases the result: frequencies may be wrong by {angle**2 / 12:.1%}, and "
-            f"thermal averages by more than their error bars; {advice}",
-            RuntimeWarning,
-        )
-    return dt
+    if angle <= _BIASED:
+        return dt, []
+    text = (
+        f"dt = {dt:g} biases the result: frequencies may be wrong by {angle**2 / 12:.1%}, and "
+        f"thermal averages by more than their error bars; {advice}"
+    )
+    return dt, [Remark(text, "long step", Weight.DOUBT)]
 
 
 def _interval(angle: float, steps: int, record: int | None) -> int:
     """Return the steps between measurements: a divisor of `record`, or if possible of `steps`."""
-    longest = int(min(_BETWEEN_MEASUREMENTS / (angle or _SAFE), _LONGEST_INTERVAL, steps / 2)) or 1
+    wanted = _BETWEEN_MEASUREMENTS / (angle or _SAFE)
+    longest = max(int(min(wanted, _LONGEST_INTERVAL, steps / 2)), 1)
     divisor = max(n for n in range(1, longest + 1) if (record or steps) % n == 0)
     return divisor if record or 2 * divisor >= longest else longest
 
@@ -288,7 +294,8 @@ def llg(
     if initial is not None and equilibration is None:
         options["equilibration"] = 0
 
-    dt = _time_step(dt, system, kT, float(friction))
+    dt, remarks = _time_step(dt, system, kT, float(friction))
+    system = system.warned_of(remarks)
     interval = _interval(fastest_rate(system, kT.max(), float(friction)) * dt, steps, record)
     stored = stored_identity(checkpoint)
     was = stored.get("options", {})
@@ -300,13 +307,18 @@ def llg(
     if must_settle:
         return simulate(sampler, kT, None, seed, options, _USUAL_STEPS)
     run, _ = sample(sampler, kT, steps, seed, **options)
-    if kT.any() and not (record and initial is not None):  # else the transient is what is wanted
-        if friction:
-            warn_if_unsettled(run, sampler.counted)
-        elif (fewest := np.min(run.replicas)) < _FEWEST_ISOLATED_REPLICAS:
-            warn(
-                f"at damping = 0 each replica keeps its energy, and the error bars from {fewest} "
-                f"cannot be trusted: give replicas = {_FEWEST_ISOLATED_REPLICAS} or more",
-                RuntimeWarning,
-            )
-    return run
+    if not kT.any() or (record and initial is not None):  # the transient is what is wanted
+        return concluded(run, system, [])
+    return concluded(run, system, doubts(run, sampler.counted) if friction else _isolation(run))
+
+
+def _isolation(run: Run) -> list[Remark]:
+    """Remark on a run without damping that has too few replicas."""
+    fewest = np.min(run.replicas)
+    if fewest >= _FEWEST_ISOLATED_REPLICAS:
+        return []
+    text = (
+        f"at damping = 0 each replica keeps its energy, and the error bars from {fewest} cannot be "
+        f"trusted: give replicas = {_FEWEST_ISOLATED_REPLICAS} or more"
+    )
+    return [Remark(text, "few replicas", Weight.DOUBT)]

@@ -1,12 +1,15 @@
 """The power spectrum of a few Fourier components of the spins, accumulated as a run goes on."""
 
+from math import ceil
+
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..._checks import Floats, Ints, finite
 from ..._memory import require_memory
+from ..._model.hamiltonian import Hamiltonian
 from ..._model.lattice import small_steps
-from ..._model.parameters import further_terms
+from ..._model.parameters import is_isotropic
 from ..classical.layout import Layout
 from ..engine.sampler import State
 from ..engine.system import System
@@ -15,6 +18,8 @@ from .line_shape import periodogram
 _GROUPS = 16  # independent spectra kept at each temperature, whose scatter gives the errors
 _FEWEST_SAMPLES, _MOST_SAMPLES = 16, 1024  # in a segment of the run that is transformed as one
 _POLARISED = 0.5**0.5  # from this m on, the net moment outweighs the staggered one
+_BRAGG = 1e-3  # of the order: a wave that holds more of it follows the uniform mode
+_ROUNDING = 1e-9  # of the largest energy of a site
 _MISFIT = 1e-4  # of the spacing between allowed wave vectors
 
 
@@ -47,8 +52,8 @@ class Recorder:
     def __init__(
         self, layout: Layout, k: Floats, rounds: int, interval: int, replicas: int, first_m: float
     ) -> None:
-        self._groups, self._width = -(-_GROUPS // replicas), layout.width
-        self._segments = self._groups * -(-rounds // (self._groups * _MOST_SAMPLES))
+        self._groups, self._width = ceil(_GROUPS / replicas), layout.width
+        self._segments = self._groups * ceil(rounds / (self._groups * _MOST_SAMPLES))
         self._samples = rounds // self._segments
         if self._samples < _FEWEST_SAMPLES:
             least = _FEWEST_SAMPLES * self._groups * interval
@@ -77,7 +82,7 @@ class Recorder:
         self._part_phases[-1] = np.cos(2 * np.pi * layout.part_cells() @ q)
         #: Real and imaginary parts in alternate rows, (2 wave vectors, slots).
         self.waves = np.stack([waves.real, waves.imag], axis=1).reshape(2 * len(k), -1).astype("f4")
-        self._holds_uniform_mode = _bragg_amplitudes(system, k[:-1], signs, q) > 1e-3
+        self._holds_uniform_mode = _bragg_amplitudes(system, k[:-1], signs, q) > _BRAGG
         self._symmetry_axis = _symmetry_axis(system, self.antiparallel)
 
     def start(self) -> State:
@@ -134,22 +139,21 @@ def _bragg_amplitudes(system: System, k: Floats, signs: Floats, q: Floats) -> Fl
     turns = k @ model.cell.T / (2 * np.pi)
     amplitude = np.exp(-2j * np.pi * turns @ model.positions.T) @ (signs * model.moment)
     for axis, edge in enumerate(system.cells):
-        amplitude *= np.exp(2j * np.pi * np.outer(q[axis] - turns[:, axis], range(edge))).mean(
-            axis=1
-        )
+        phases = np.outer(q[axis] - turns[:, axis], range(edge))
+        amplitude *= np.exp(2j * np.pi * phases).mean(axis=1)
     return np.abs(amplitude) / model.moment.sum()
 
 
 def _symmetry_axis(system: System, antiparallel: bool) -> np.ndarray | None:
     """Return a direction about which all spins can turn at no cost, if one is known."""
-    model = system.model
-    if (model.K.any() and system.h[:2].any()) or (antiparallel and system.h.any()):
+    if antiparallel and system.h.any():
         return None
-    if further_terms(model):
-        quarter = np.array([[0, -1, 0], [1, 0, 0], [0, 0, 1]])
-        tensors = np.concatenate([model.J_tensor, model.K_tensor])
-        skew = np.abs(quarter @ tensors @ quarter.T - tensors).max() > 1e-9 * np.abs(tensors).max()
-        if skew or model.K_cubic.any() or system.h[:2].any():
+    if not is_isotropic(system.model):
+        terms = Hamiltonian.of(system.model)
+        tensors = np.concatenate([terms.full, terms.K])
+        quarter_turn = np.array([[0, -1, 0], [1, 0, 0], [0, 0, 1]])
+        change = np.abs(quarter_turn @ tensors @ quarter_turn.T - tensors).max()
+        if change > _ROUNDING * terms.scale or terms.higher or system.h[:2].any():
             return None
     return _unit(system.h / (np.abs(system.h).max() or 1)).astype(np.float32)
 

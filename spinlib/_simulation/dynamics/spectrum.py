@@ -7,13 +7,17 @@ import numpy as np
 from ..._checks import Floats, Values
 from ..._model import Model, ground_state
 from ..._model.alloy import average_crystal, is_alloy
-from ..._model.parameters import further_terms, single_ion_tensors, zeeman_factors
+from ..._model.hamiltonian import Hamiltonian
+from ..._model.harmonic import hessian
+from ..._model.parameters import further_terms, zeeman_factors
 from ..._model.stability import curvature, describe, exchange_matrix
+from ..._model.terms import off_axis
 from ..._printing import Tabular, with_error
 from ..._warnings import warn
 from ..engine.run import Run
 from .line_shape import fit_line, frequencies
 
+_ROUNDING = 1e-9  # relative
 _LONG_WAVE = 0.6  # the least E_k / (D k^2) of a wave that says something about the stiffness
 
 
@@ -76,7 +80,8 @@ class Spectrum(Tabular):
                 position[t, :, k], width[t, :, k] = line
             else:
                 doubt[t, k] = np.inf
-        for t, k in np.argwhere(doubt)[:1]:
+        if doubt.any():
+            t, k = np.argwhere(doubt)[0]
             warn(
                 f"no line at kT = {self._kT.flat[t]:g}, {describe(self._k.reshape(-1, 3)[k])} "
                 f"({np.count_nonzero(doubt)} such in all): peak and width are 0 with an infinite "
@@ -124,7 +129,7 @@ class Spectrum(Tabular):
         model = _with_the_same_waves(run.model)
         # Without anisotropy the gap is the Zeeman energy at any temperature.
         gap = None if model.K.any() else float(np.hypot.reduce(run.h))
-        along_open_axis = np.abs(k @ run.model.cell.T) * ~np.array(run.periodic) > 1e-9
+        along_open_axis = (np.abs(k @ run.model.cell.T) > _ROUNDING) & ~np.array(run.periodic)
         used, weights = _slope_weights(model, run.h, k, ~along_open_axis.any(axis=1), gap)
         position, _, doubt = self._lines
         estimates = (position[..., used] * (1 + run.damping**2) - (gap or 0)) @ weights
@@ -175,18 +180,21 @@ def _with_the_same_waves(model: Model) -> Model:
     model = average_crystal(model).model if is_alloy(model) else model
     if not further_terms(model):
         return model
-    tensors = np.concatenate([model.J_tensor, single_ion_tensors(model)])
-    xy, excess = tensors[:, 0, 0], tensors[:, 2, 2] - tensors[:, 0, 0]
-    rest = tensors - xy[:, None, None] * np.eye(3) - excess[:, None, None] * np.diag([0, 0, 1])
-    if np.abs(rest).max() > 1e-9 * np.abs(tensors).max():
+    terms, z = Hamiltonian.of(model), np.array([0.0, 0.0, 1.0])
+    tilts = hessian(terms, np.tile(z, (len(model.S), 1)))
+    on_sites, on_bonds = tilts.on_sites[:, 0, 0], tilts.on_bonds[:, 0, 0]
+    tensors = np.concatenate([terms.full, terms.K])
+    elliptical = tilts.on_sites - on_sites[:, None, None] * np.eye(2)
+    rounding = _ROUNDING * terms.scale
+    if max(np.abs(off_axis(tensors, z)).max(), np.abs(elliptical).max()) > rounding:
         raise ValueError(
             "the model's tensors are not symmetric about z, or hold a Dzyaloshinskii-Moriya part, "
             "so E is not gap + D k^2: fit spectrum.peak yourself"
         )
-    (i, j), bonds = model.bonds[:, :2].T, len(model.J)
-    two_ion = np.bincount(i, excess[:bonds] * model.S[j], len(model.S)) / (2 * model.S)
-    K = excess[bonds:] + two_ion + model.K_cubic * model.S**2
-    return model.replace(J=model.J + xy[:bonds], K=K, J_tensor=None, K_tensor=None, K_cubic=0.0)
+    uniform = on_sites + np.bincount(terms.i, on_bonds, len(on_sites))  # the cost of a common tilt
+    K = np.where(np.abs(uniform) > rounding, uniform, 0) / (2 * model.S**2)
+    J = -on_bonds / (model.S[terms.i] * model.S[terms.j])
+    return Model(model.cell, model.positions, model.bonds, J, S=model.S, K=K, moment=model.moment)
 
 
 def _linear_waves(model: Model, h: Floats, k: Floats) -> tuple[float, Floats, Floats]:
@@ -216,7 +224,7 @@ def _slope_weights(
     """Return which wave vectors to use, and the weights that turn their energies into D."""
     cold_gap, excess, parabola = _linear_waves(model, h, k)
     k2 = (k**2).sum(axis=1)
-    long = travelling & (parabola > 1e-9 * parabola.max()) & (excess > _LONG_WAVE * parabola)
+    long = travelling & (parabola > _ROUNDING * parabola.max()) & (excess > _LONG_WAVE * parabola)
     usable = long | ((k2 == 0) & (gap is None))
     shortest = k2[long].min(initial=np.inf)
     others = usable & ~np.isclose(k2 / shortest, 1, rtol=1e-3)

@@ -33,8 +33,9 @@ class Trajectory(Tabular):
         mx, my, mz = self.magnetization.reshape(-1, 3).T
         columns = {"kT": self._kT.repeat(len(self.time)), "time": np.resize(self.time, len(mx))}
         columns |= {"mx": mx, "my": my, "mz": mz, "energy": self.energy.ravel()}
-        for axis, name in enumerate("xyz" * self._opposed):
-            columns[f"staggered_{name}"] = self.staggered[..., axis].ravel()
+        if self._opposed:
+            for axis, name in enumerate("xyz"):
+                columns[f"staggered_{name}"] = self.staggered[..., axis].ravel()
         return columns
 
     def _table(self) -> tuple[str, dict[str, list[str]]]:

@@ -7,7 +7,7 @@ import numpy as np
 from ..._checks import Floats
 from ..._memory import require_memory
 from ..._model.alloy import is_alloy, realisation
-from ..._warnings import warn
+from ..._remarks import Remark, Weight
 from .sampler import Sampler
 from .system import Arrangement, System
 
@@ -69,9 +69,8 @@ def _filled(system: System, spins: np.ndarray) -> np.ndarray:
 
 def by_species(system: System, estimates: dict[str, Floats]) -> dict[str, Floats]:
     """Average what a sampler found for each site of an arrangement over each species."""
-    shares = (system.species[:, None] == np.arange(len(system.crystal.S))) / np.maximum(
-        system.counts(), 1
-    )
+    belongs = system.species[:, None] == np.arange(len(system.crystal.S))
+    shares = belongs / np.maximum(system.counts(), 1)
     return {name: x @ shares if name.startswith("site_") else x for name, x in estimates.items()}
 
 
@@ -96,12 +95,19 @@ def pooled(systems: list[System], results: list[dict[str, np.ndarray]]) -> dict[
             spread *= np.sqrt(len(systems) / (len(systems) - 1))
             error = np.maximum(spread, np.hypot.reduce(shares * each[f"{name}_error"], axis=0))
             values[f"{name}_error"] = np.where(weights.any(axis=0), error, np.inf)
-    for site in np.flatnonzero(~counts.any(axis=0))[:1]:
-        warn(
-            f"site {site} of the alloy is so rare that {systems[0]} never held it: its site_m is 0 "
-            "with an infinite error; take a larger box"
-        )
     return {name: values[name] for name in each}
+
+
+def absences(systems: list[System]) -> list[Remark]:
+    """Remark on a species that none of the arrangements holds."""
+    absent = np.flatnonzero(sum(system.counts() for system in systems) == 0)
+    if not absent.size:
+        return []
+    text = (
+        f"site {absent[0]} of the alloy is so rare that {systems[0]} never held it: its site_m is "
+        "0 with an infinite error; take a larger box"
+    )
+    return [Remark(text, "rare species", Weight.WARNING)]
 
 
 def in_alloy_box(system: System, spins: np.ndarray) -> np.ndarray:

@@ -2,21 +2,24 @@
 
 import secrets
 from collections.abc import Callable
+from math import ceil
 from typing import Any, Unpack
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..._checks import Floats, count, temperatures
+from ..._errors import NotConverged
 from ..._memory import require_memory
-from ..._warnings import warn
-from .alloys import Alloy, by_species, in_alloy_box, pooled
+from ..._remarks import Remark, Weight, warn_of
+from .alloys import Alloy, absences, by_species, in_alloy_box, pooled
 from .checkpoint import Checkpoint
 from .identity import Identity, sketch, stored_identity
 from .options import RunOptions, with_defaults
 from .run import Run
 from .sampler import Sampler
 from .statistics import influences, settled, standard_errors
+from .system import System
 from .tasks import TRACED, Plan, Schedule, Task
 from .workers import Job, Workers
 
@@ -24,10 +27,14 @@ from .workers import Job, Workers
 Sampled = tuple[Run, list[Floats]]
 
 USUAL_SWEEPS = 20_000
+SEED_BITS = 53  # so that a seed survives as a float, in JSON or a spreadsheet
 _LONGER = 4  # each attempt than the last, so that the discarded ones add a third at most
 _LONGEST = 16  # times the usual length; beyond that the user should decide
 _LEAST_EQUILIBRATION = 200
+_MEASURED_PER_DISCARDED = 5  # sweeps, by default
+_MOST_LISTED = 6  # temperatures in a message
 _MOST_KEPT_BYTES = 2**30  # of the last states, to go on from; a single one is always kept
+# Enough bins to show a drift and the autocorrelation; fewer where many sites make them large.
 _BINS, _BINS_OF_MANY_COLUMNS, _MANY_COLUMNS = 128, 32, 256
 
 
@@ -46,8 +53,7 @@ def simulate(
     """
     if sweeps is not None or sampler.system.initial:
         run, _ = sample(sampler, kT, usual if sweeps is None else sweeps, seed, **options)
-        warn_if_unsettled(run, sampler.counted)
-        return run
+        return concluded(run, sampler.system, doubts(run, sampler.counted))
     reached = max(usual, stored_identity(options.get("checkpoint")).get("sweeps", 0))
     first = sample(sampler, kT, reached, seed, **options)
 
@@ -55,7 +61,8 @@ def simulate(
         own = options | RunOptions(equilibration=equilibration)
         return sample(sampler, kT, sweeps, first[0].seed, afresh=True, **own)
 
-    return until_settled(first, again, usual, options.get("equilibration"), sampler.counted)[0]
+    run, _ = until_settled(first, again, usual, options.get("equilibration"), sampler.counted)
+    return concluded(run, sampler.system, [])
 
 
 def until_settled(
@@ -72,7 +79,7 @@ def until_settled(
     run, traces = first
     while not np.all(run.equilibrated):
         if run.sweeps > _LONGEST * usual / 2:
-            error = ValueError(
+            error = NotConverged(
                 f"{_unsettled(run)}, even after {run.sweeps} {counted}; give {counted} to choose "
                 "the length yourself, or take a smaller box"
             )
@@ -83,18 +90,27 @@ def until_settled(
     return run, traces
 
 
-def warn_if_unsettled(run: Run, counted: str = "sweeps") -> None:
-    if not np.all(run.equilibrated):
-        warn(
-            f"{_unsettled(run)}; raise {counted} (now {run.sweeps}) or equilibration (now "
-            f"{run.equilibration})",
-            RuntimeWarning,
-        )
+def doubts(run: Run, counted: str = "sweeps") -> list[Remark]:
+    """Remark on a run that has not settled."""
+    if np.all(run.equilibrated):
+        return []
+    advice = f"raise {counted} (now {run.sweeps}) or equilibration (now {run.equilibration})"
+    return [Remark(f"{_unsettled(run)}; {advice}", "not equilibrated", Weight.DOUBT)]
+
+
+def concluded(run: Run, system: System, remarks: list[Remark]) -> Run:
+    """Warn of the run's remarks and of these, and keep them all after those on its system."""
+    found = [*run.notes, *remarks]
+    warn_of(found)
+    run.notes = (*system.remarks, *found)
+    return run
 
 
 def _unsettled(run: Run) -> str:
     kT = np.ravel(run.kT)[~np.ravel(run.equilibrated)]
-    listed = ", ".join(f"{each:.4g}" for each in kT[:6]) + (", ..." if len(kT) > 6 else "")
+    listed = ", ".join(f"{each:.4g}" for each in kT[:_MOST_LISTED])
+    if len(kT) > _MOST_LISTED:
+        listed += ", ..."
     return (
         f"not equilibrated at kT = {listed}: the averages still drift, or rest on too few "
         "independent samples for their error bars"
@@ -107,7 +123,7 @@ def example_of(source: Sampler | Alloy) -> Sampler:
 
 def in_whole_rounds(sampler: Sampler, name: str, sweeps: int, fewest: int) -> int:
     """Return a number of sweeps, rounded up to at least the `fewest` measurements."""
-    rounds = -(-count(name, sweeps, min(fewest, 1)) // sampler.interval)
+    rounds = ceil(count(name, sweeps, min(fewest, 1)) / sampler.interval)
     return max(rounds, fewest) * sampler.interval
 
 
@@ -152,38 +168,30 @@ def sample(
     """
     options, system = with_defaults(options), source.system
     sampler, kT, workers = example_of(source), temperatures(kT), Workers(options)
-    usual_equilibration = max(count(sampler.counted, sweeps) // 5, _LEAST_EQUILIBRATION)
-    sweeps = in_whole_rounds(sampler, sampler.counted, sweeps, 2)  # an error bar needs two
+    sweeps = count(sampler.counted, sweeps)
     given = arguments(source, kT, options["replicas"], traced)
-    replicas, arrangements = given["replicas"], given.get("arrangements", 1)
     store = None if options["checkpoint"] is None else Checkpoint(options["checkpoint"], afresh)
-    stored = store.identity if store else {}
-    equilibration = options["equilibration"]
-    if equilibration is None:
-        equilibration = stored.get("equilibration", usual_equilibration)
-    equilibration = in_whole_rounds(sampler, "equilibration", equilibration, 0)
-    seed = count("seed", stored.get("seed", secrets.randbits(53)) if seed is None else seed, 0)
-    rounds, discarded = sweeps // sampler.interval, equilibration // sampler.interval
-    bins = _BINS if sampler.columns < _MANY_COLUMNS else _BINS_OF_MANY_COLUMNS
-    schedule = Schedule.even(rounds, bins, traced)
     parameters = {name: given[name] for name in ("method", "options", "cells", "periodic", "h")}
-    parameters |= {"sweeps": sweeps, "equilibration": equilibration, "seed": seed}
+    stored = store.identity if store else {}
+    parameters |= _lengths_and_seed(sampler, sweeps, options["equilibration"], seed, stored)
+    seed = parameters["seed"]
+    bins = _BINS if sampler.columns < _MANY_COLUMNS else _BINS_OF_MANY_COLUMNS
+    schedule = Schedule.even(parameters["sweeps"] // sampler.interval, bins, traced)
 
-    per_plan = -(-kT.size * -(-replicas // arrangements) // sampler.width)
-    # Of the tasks of each plan, the first `kept` hold on to their last state.
-    kept = per_plan if store else -(-kT.size // sampler.width)
+    # There is a plan for each arrangement. Lanes left over in its tasks become further replicas.
+    arrangements = given.get("arrangements", 1)
+    replicas = ceil(given["replicas"] / arrangements)
+    per_plan = ceil(kT.size * replicas / sampler.width)
+    # The first tasks of a plan keep their last state: all for a checkpoint, or else one at each kT.
+    kept = per_plan if store else ceil(kT.size / sampler.width)
     if kept * arrangements > 1 and kept * arrangements * sampler.state_bytes > _MOST_KEPT_BYTES:
         kept = 0
-    states = max(2 * workers.at_once(per_plan * arrangements), 3 * kept * arrangements)
-    measured = sampler.width * (
-        len(schedule.bins) * sampler.columns + len(schedule.traced) * TRACED
-    )
     require_memory(
-        states * sampler.state_bytes + 3 * 8.0 * per_plan * arrangements * measured,
-        f"{system} with {kT.size * max(replicas, arrangements):,} replicas in all",
+        _peak_bytes(sampler, schedule, workers, per_plan * arrangements, kept * arrangements),
+        f"{system} with {kT.size * max(given['replicas'], arrangements):,} replicas in all",
     )
-    # Lanes left over become further replicas.
     owners = np.arange(per_plan * sampler.width).reshape(per_plan, -1) % kT.size
+    discarded = parameters["equilibration"] // sampler.interval
     plans = [Plan(sampler, kT.ravel(), owners, discarded, schedule, seed)]
     if isinstance(source, Alloy):
         inherited = system.initial.alloy_seed if system.initial else None
@@ -191,6 +199,7 @@ def sample(
         parameters |= {"arrangements": arrangements, "alloy_seed": alloy_seed}
         members = enumerate(source.members(alloy_seed, arrangements))
         plans = [plans[0]._replace(sampler=each, seed=(seed, n)) for n, each in members]
+
     tasks = [plans[0].unstarted()] * (per_plan * arrangements)
     if store:
         identity = {"model": sketch(system.model)} | parameters | given
@@ -202,7 +211,33 @@ def sample(
     finished = [(plan, tasks[n * per_plan : (n + 1) * per_plan]) for n, plan in enumerate(plans)]
     values, extras, traces = _results(sampler, finished)
     values = {name: x.reshape(kT.shape + x.shape[1:]) for name, x in values.items()}
-    return Run(system.model, parameters, values, extras, _last_spins(finished)), traces
+    notes = absences([plan.sampler.system for plan in plans])
+    return Run(system.model, parameters, values, extras, _last_spins(finished), notes), traces
+
+
+def _lengths_and_seed(
+    sampler: Sampler, sweeps: int, equilibration: int | None, seed: int | None, stored: Identity
+) -> dict[str, int]:
+    """Fill in what the user left open: from the checkpoint, or else by default."""
+    if equilibration is None:
+        usual = max(sweeps // _MEASURED_PER_DISCARDED, _LEAST_EQUILIBRATION)
+        equilibration = stored.get("equilibration", usual)
+    if seed is None:
+        seed = stored.get("seed", secrets.randbits(SEED_BITS))
+    return {
+        "sweeps": in_whole_rounds(sampler, sampler.counted, sweeps, 2),  # an error bar needs two
+        "equilibration": in_whole_rounds(sampler, "equilibration", equilibration, 0),
+        "seed": count("seed", seed, 0),
+    }
+
+
+def _peak_bytes(
+    sampler: Sampler, schedule: Schedule, workers: Workers, tasks: int, kept: int
+) -> float:
+    """A running task has two copies of its state, and what is collected at the end has three."""
+    states = max(2 * workers.at_once(tasks), 3 * kept)
+    numbers = len(schedule.bins) * sampler.columns + len(schedule.traced) * TRACED
+    return states * sampler.state_bytes + 3 * 8.0 * tasks * sampler.width * numbers
 
 
 def _results(
@@ -244,9 +279,12 @@ def _averages(plan: Plan, tasks: list[Task]) -> dict[str, np.ndarray]:
             by_site = sampler.system.arrangement and not sampler.by_species
             return by_species(sampler.system, found) if by_site else found
 
-        values, pulls = influences(estimator, sums, plan.schedule.bin_counts())
-        errors = standard_errors(pulls)
-        status = {"replicas": len(sums), "equilibrated": settled(values, pulls, sampler.watched)}
+        values, pseudo_values = influences(estimator, sums, plan.schedule.bin_counts())
+        errors = standard_errors(pseudo_values)
+        status = {
+            "replicas": len(sums),
+            "equilibrated": settled(values, pseudo_values, sampler.watched),
+        }
         row: dict[str, Any] = {"kT": kT}
         for name in values:
             row |= {name: values[name], f"{name}_error": errors[name]}
@@ -260,7 +298,7 @@ def _last_spins(finished: list[tuple[Plan, list[Task]]]) -> np.ndarray | None:
     """Return (arrangements, systems, *cells, sites, 3), from the first tasks that hold each kT."""
     arrangements = []
     for plan, tasks in finished:
-        first = tasks[: -(-len(plan.kT) // plan.sampler.width)]
+        first = tasks[: ceil(len(plan.kT) / plan.sampler.width)]
         found = [spins for task in first if (spins := plan.sampler.spins(task.state)) is not None]
         if len(found) < len(first):
             return None

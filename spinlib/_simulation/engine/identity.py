@@ -12,6 +12,7 @@ from ... import _archive, _migrations
 from ..._files import FileName, file_path
 from ..._model import Model
 from ..._model.parameters import arguments
+from ..._model.terms import term_arrays
 
 Identity = dict[str, Any]
 
@@ -20,7 +21,7 @@ _OPTIONAL = ("traced", "cuts")  # a checkpoint that does not state these has the
 #: The numbers of a model, in groups whose members share a scale.
 _GROUPS = {
     "geometry": ("cell", "positions"),
-    "exchange or anisotropy": ("J", "J_tensor", "K", "K_tensor", "K_cubic"),
+    "exchange or anisotropy": tuple(term_arrays()),
     "spins": ("S", "moment", "concentration"),
 }
 

@@ -1,6 +1,6 @@
 """What a simulation returns, and how it is saved."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import cached_property
 from typing import Any
 
@@ -73,6 +73,8 @@ class Run(Tabular):
         That of the order parameter.
     replicas, equilibrated
         At each temperature: how many systems ran, and whether they passed the test of drift.
+    notes
+        What the simulation warned of, as a tuple of sentences.
     model, cells, periodic, h, sweeps, equilibration, seed
         The arguments, with defaults filled in.
     arrangements, alloy_seed
@@ -90,8 +92,9 @@ class Run(Tabular):
         values: dict[str, np.ndarray],
         extras: dict[str, np.ndarray],
         spins: np.ndarray | None = None,  # (arrangements, systems, *cells, sites, 3)
+        notes: Iterable[str] = (),
     ) -> None:
-        self.model, self._spins = model, spins
+        self.model, self._spins, self.notes = model, spins, tuple(notes)
         self._parameters, self._values, self._extras = parameters, values, extras
 
     def __getattr__(self, name: str) -> Values:
@@ -123,7 +126,9 @@ class Run(Tabular):
 
     def _arguments(self) -> dict[str, Any]:
         arguments = self._parameters["options"] | self._parameters
-        return arguments | ({"steps": arguments["sweeps"]} if arguments["method"] == "llg" else {})
+        if arguments["method"] == "llg":
+            arguments["steps"] = arguments["sweeps"]
+        return arguments
 
     @property
     def spins(self) -> Floats:
@@ -160,7 +165,7 @@ class Run(Tabular):
         header, arrays = packed(self.model)
         for group, own in ("values", self._values), ("extras", self._extras):
             arrays |= {f"{group}/{name}": x for name, x in own.items()}
-        header |= {"parameters": self._parameters}
+        header |= {"parameters": self._parameters, "notes": self.notes}
         _archive.write(file_path("path", path), "run", header, arrays)
 
     def _columns(self) -> dict[str, list[Any]]:
@@ -176,7 +181,9 @@ class Run(Tabular):
 
     def _table(self) -> tuple[str, dict[str, list[str]]]:
         columns = {"kT": [f"{kT:.5g}" for kT in self._values["kT"].flat]}
-        shown = [name for name in _SHOWN if name in self._values and (name != "mz" or self.h.any())]
+        shown = [name for name in _SHOWN if name in self._values]
+        if "mz" in shown and not self.h.any():
+            shown.remove("mz")
         if "m" not in self._values:
             shown.insert(0, "abs_mz")
         elif np.array_equal(self._values.get("order_parameter", ()), self._values["m"]):
@@ -220,7 +227,7 @@ def load(path: FileName) -> Any:  # noqa: ANN401
             raise ValueError(f"it lacks {min(missing)}")
         System.exactly(model, parameters["cells"], parameters["h"], parameters["periodic"])
         _check_values(groups["values"])
-        return Run(model, parameters, groups["values"], groups["extras"])
+        return Run(model, parameters, groups["values"], groups["extras"], notes=header["notes"])
 
 
 def _check_values(values: dict[str, Floats]) -> None:

@@ -14,7 +14,15 @@ from ..._files import FileName
 from ..._model import Model
 from .alloys import Alloy
 from .checkpoint import can_be_extended
-from .driver import Sampled, arguments, example_of, in_whole_rounds, sample, until_settled
+from .driver import (
+    SEED_BITS,
+    Sampled,
+    arguments,
+    example_of,
+    in_whole_rounds,
+    sample,
+    until_settled,
+)
 from .identity import Identity, difference, of_model
 from .options import RunOptions, with_defaults
 from .sampler import Sampler
@@ -44,11 +52,11 @@ class Stages:
         self._folder = checkpoint_folder(self._options["checkpoint"])
         stored = _stages_in(self._folder) if self._folder else []
         if seed is None:
-            seed = stored[0].identity["seed"] if stored else secrets.randbits(53)
+            seed = stored[0].identity["seed"] if stored else secrets.randbits(SEED_BITS)
         #: The seed that repeats all the runs.
         self.seed = _checks.count("seed", seed, 0)
         self._unchecked = [stage for stage in stored if stage.usable]
-        ours = set(islice(_chain(self.seed), len(stored) + _MOST_DELETED if stored else 0))
+        ours = set(islice(_chain(self.seed), len(stored) + _MOST_DELETED)) if stored else set()
         self._unused = [stage for stage in self._unchecked if stage.identity["seed"] in ours]
         taken = {stage.identity["seed"] for stage in self._unused}
         self._fresh_seeds = (each for each in _chain(self.seed) if each not in taken)
@@ -145,7 +153,7 @@ class Stages:
 def _chain(seed: int) -> Iterator[int]:
     while True:
         yield seed
-        seed = int(np.random.default_rng(seed).integers(2**53))
+        seed = int(np.random.default_rng(seed).integers(2**SEED_BITS))
 
 
 def _stages_in(folder: Path) -> list[_Stage]:

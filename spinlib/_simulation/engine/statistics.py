@@ -10,6 +10,7 @@ _Estimator = Callable[[Floats], dict[str, Floats]]
 
 _DRIFT_IN_ERRORS = 6.0
 _FEWEST_SAMPLES = 10  # independent ones, below which an error bar is a guess
+_FEWEST_BINS = 16  # in which a drift can be told from noise
 _RESOLUTION = 2e-6  # relative; smaller changes are single-precision rounding
 
 
@@ -34,9 +35,9 @@ def variance_of_mean(series: Floats) -> Floats:
 def influences(
     estimator: _Estimator, sums: Floats, counts: Ints
 ) -> tuple[dict[str, Floats], dict[str, Floats]]:
-    """Return the estimates, and how far each bin pulls them, by leaving it out (the jackknife).
+    """Return the estimates, and the jackknife's pseudo-value of each bin, less the estimate.
 
-    `sums` is (replicas, bins, columns), and `counts` the measurements in each bin. The pulls are
+    `sums` is (replicas, bins, columns), and `counts` the measurements in each bin. The latter are
     a time series (replicas, bins, ...) whose mean has the error of the estimate.
     """
     total, samples = sums.sum(axis=(0, 1)), len(sums) * counts.sum()
@@ -46,27 +47,31 @@ def influences(
     return values, {name: others * (values[name] - without[name]) for name in values}
 
 
-def standard_errors(pulls: dict[str, Floats]) -> dict[str, Floats]:
+def standard_errors(pseudo_values: dict[str, Floats]) -> dict[str, Floats]:
     """Return the error of each estimate."""
-    columns = [pull.reshape(*pull.shape[:2], -1) for pull in pulls.values()]
+    columns = [x.reshape(*x.shape[:2], -1) for x in pseudo_values.values()]
     series = np.concatenate(columns, axis=2)
     unit = np.abs(series).max(axis=(0, 1)) + np.finfo(float).tiny  # squares of joules underflow
     errors = unit * np.sqrt(variance_of_mean(series / unit))
     split = np.split(errors, np.cumsum([column.shape[2] for column in columns]))
-    return {name: split[n].reshape(pull.shape[2:]) for n, (name, pull) in enumerate(pulls.items())}
+    return {
+        name: split[n].reshape(x.shape[2:]) for n, (name, x) in enumerate(pseudo_values.items())
+    }
 
 
-def settled(values: dict[str, Floats], pulls: dict[str, Floats], names: Iterable[str]) -> bool:
+def settled(
+    values: dict[str, Floats], pseudo_values: dict[str, Floats], names: Iterable[str]
+) -> bool:
     """Tell whether the named estimates have stopped drifting, and rest on enough samples."""
     for name in names:
-        spread = np.ptp(pulls[name])
+        spread = np.ptp(pseudo_values[name])
         if spread <= _RESOLUTION * abs(values[name]):
             continue
-        series = pulls[name] / spread
+        series = pseudo_values[name] / spread
         length = series.shape[1]
         if series.var() < _FEWEST_SAMPLES * variance_of_mean(series):
             return False
-        if length >= 16:
+        if length >= _FEWEST_BINS:
             # The noise is judged from the late half, where a transient cannot inflate it.
             early, late = series[:, : length // 8], series[:, length // 2 :]
             noise = np.sqrt(variance_of_mean(late) * (1 + late.size / early.size))

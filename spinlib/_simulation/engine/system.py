@@ -10,7 +10,8 @@ from ..._checks import Floats, Ints, box, field
 from ..._files import FileName
 from ..._model.model import Model, require_model
 from ..._model.order import GroundState, ground_state
-from .boxes import Cells, chosen_cells, default_cells, warn_of_faults
+from ..._remarks import Remark, warn_of
+from .boxes import Cells, chosen_cells, default_cells, faults
 from .identity import Identity, of_model, stored_identity
 
 
@@ -50,6 +51,7 @@ class System(NamedTuple):
     periodic: tuple[bool, ...]
     initial: Initial | None = None
     arrangement: Arrangement | None = None
+    remarks: tuple[Remark, ...] = ()  # of which the user was warned before the run
     # A checkpoint states these two, so that its run goes on as it began.
     cuts: Cells | None = None  # the parts along each edge; by default the sampler chooses
     measures_order: bool = True  # or else only the net moment, starting from parallel spins
@@ -72,8 +74,12 @@ class System(NamedTuple):
         if cells is None:
             cells = stored.get("cells") or default_cells(model, _faces(periodic))
         system = cls.exactly(model, chosen_cells(model, cells), h, periodic)
-        warn_of_faults(model, system.cells, system.periodic)
-        return system.as_in(stored) if stored else system
+        return system.as_in(stored).warned_of(faults(model, system.cells, system.periodic))
+
+    def warned_of(self, remarks: list[Remark]) -> "System":
+        """Warn at once, so that the user need not wait for a faulty run, and keep the remarks."""
+        warn_of(remarks)
+        return self._replace(remarks=(*self.remarks, *remarks))
 
     def as_in(self, stored: Identity) -> "System":
         """Return this system as a checkpoint laid it out and measured it, if it is of this box."""

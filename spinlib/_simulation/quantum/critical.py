@@ -16,7 +16,6 @@ from ..._model import Model
 from ..._model.alloy import is_alloy
 from ..._model.energy import Energy
 from ..engine.alloys import Alloy, sampler_for
-from ..engine.boxes import bonded_axes
 from ..engine.driver import example_of
 from ..engine.options import RunOptions
 from ..engine.sampler import Sampler, State
@@ -119,7 +118,7 @@ def first_box(model: Model, effort: float | None = None) -> System:
 
 def _edges(model: Model, spins: float) -> Ints:
     """Return the cells of a box of about so many spins, which is a cube for the spin waves."""
-    terms, axes = Energy.of(model), bonded_axes(model)
+    terms, axes = Energy.of(model), model.connectivity.extended
     spans = model.positions[terms.j] + terms.offsets - model.positions[terms.i]
     lengths = np.sqrt(np.abs(terms.full).max(axis=(1, 2)) @ spans**2)[axes]
     for unit in np.geomspace(1, 1e4, 400) / lengths.max():
@@ -132,7 +131,7 @@ def _edges(model: Model, spins: float) -> Ints:
 
 
 def _doubled(system: System) -> System:
-    cells = np.where(bonded_axes(system.model), 2, 1) * system.cells
+    cells = np.where(system.model.connectivity.extended, 2, 1) * system.cells
     return System.exactly(system.model, cells, 0.0, True)
 
 

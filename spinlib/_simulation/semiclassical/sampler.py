@@ -11,7 +11,7 @@ from ..._model.energy import Energy
 from ..._model.model import with_quantum_K
 from ..._warnings import warn
 from ..classical.varying import VaryingSampler
-from ..engine.boxes import Cells, bonded_axes
+from ..engine.boxes import Cells
 from ..engine.driver import sample
 from ..engine.sampler import State
 from ..engine.system import System
@@ -63,7 +63,7 @@ def effective_magnet(model: Model, h: Floats, cells: Cells | None) -> EffectiveM
 
 def _pilot_cells(model: Model) -> Cells:
     """Return edges that are even, so as not to frustrate the order, and longer than any bond."""
-    axes = bonded_axes(model)
+    axes = model.connectivity.extended
     edge = (_PILOT_SPINS / len(model.S)) ** (1 / max(axes.sum(), 1))
     edges = np.maximum(np.abs(model.bonds[:, 2:]).max(axis=0, initial=0) + 1, round(edge))
     return box(np.where(axes, edges + edges % 2, 1))
@@ -118,7 +118,7 @@ class SemiclassicalSampler(_Pilot):
     """
 
     def __init__(self, system: System, algorithm: str = "heat-bath", any_box: bool = False) -> None:
-        if (bonded_axes(system.model) & ~np.array(system.periodic)).any():
+        if (system.model.connectivity.extended & ~np.array(system.periodic)).any():
             raise ValueError(
                 f"periodic = {system.periodic} cuts bonds, and semiclassical=True needs constants "
                 "of their own for the spins at a face: make them sites of the model, as film does"

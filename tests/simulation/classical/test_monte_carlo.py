@@ -129,7 +129,7 @@ def test_metropolis_moves_a_stiff_spin_among_soft_ones():
 def test_heat_bath_takes_its_share_of_the_blocks():
     # An antithetic move leaves alone a spin that lies exactly along its field.
     sampler = MonteCarloSampler(System.checked(cluster([1.0], [0.0], [2.0], 0.0), 20, 1.0, True))
-    sampler.recipe = Recipe(others=1, heat_bath=0.25)
+    sampler.recipe = Recipe(large=1, heat_bath=0.25)
     state = sampler.start(np.ones(sampler.width), np.random.SeedSequence(1))
     sampler.move(state)
     blocks = len(sampler.box.colouring.blocks)
@@ -138,7 +138,7 @@ def test_heat_bath_takes_its_share_of_the_blocks():
 
 @pytest.mark.slow
 def test_spared_heat_bath_is_exact(monkeypatch):
-    recipe = Recipe(others=5, heat_bath=0.25)
+    recipe = Recipe(large=5, heat_bath=0.25)
     monkeypatch.setattr(MonteCarloSampler, "recipe_for", lambda *_: recipe)
     pair, h = ([1.5, 0.8], [0.6, -0.4], [3.4, 1.1], 1.3), (0.5, -0.3, 0.4)
     run = sl.monte_carlo(cluster(*pair), 1.2, (1, 1, 1), h, 60_000, 2)

@@ -169,3 +169,14 @@ def test_no_writer_replaces_a_file_of_another_kind(run, tmp_path):
             with pytest.raises(ValueError, match=f"will not replace .*{path.name}"):
                 write(path)
     assert before == {path: path.read_bytes() for path in tmp_path.iterdir()}
+
+
+def test_a_run_keeps_what_it_warned_of(tmp_path):
+    with pytest.warns((UserWarning, RuntimeWarning)) as caught:
+        run = sl.monte_carlo(
+            sl.ferromagnet("sc", J=-1.0), np.linspace(1, 2, 16), 3, sweeps=4, seed=1
+        )
+    assert [note.code for note in run.notes] == ["frustrating box", "not equilibrated"]
+    assert run.notes == tuple(str(each.message) for each in caught)
+    run.save(tmp_path / "run.npz")
+    assert sl.load(tmp_path / "run.npz").notes == run.notes

@@ -78,8 +78,11 @@ def test_a_folder_is_refused_for_another_model_but_may_hold_several(tmp_path):
         search(tmp_path, [5.0], model=MODEL.replace(J=3.0))
 
 
-def test_an_unseeded_crossing_keeps_the_seed_that_repeats_it():
+def test_an_unseeded_crossing_keeps_the_seed_that_repeats_it(monkeypatch):
+    drawn = iter(range(11, 1000))
+    monkeypatch.setattr("secrets.randbits", lambda bits: next(drawn))
     first = sl.binder_crossing(MODEL, (2, 4), sweeps=500)
+    assert first.seed == 11
     assert sl.binder_crossing(MODEL, (2, 4), sweeps=500, seed=first.seed).kT == first.kT
 
 
@@ -103,7 +106,7 @@ def test_a_default_run_is_lengthened_and_can_be_repeated(function, monkeypatch, 
 def test_a_run_that_never_settles_is_refused_but_not_lost(monkeypatch):
     settling_after(monkeypatch, 99)
     sampler = MonteCarloSampler(System.checked(MODEL, 2, 0.0, True))
-    with pytest.raises(ValueError, match="kT = 3: .* even after 160 sweeps") as caught:
+    with pytest.raises(sl.NotConverged, match="kT = 3: .* even after 160 sweeps") as caught:
         driver.simulate(sampler, 3.0, None, 1, {}, usual=10)
     assert caught.value.run.sweeps == 160
     with pytest.warns(RuntimeWarning, match="not equilibrated"):

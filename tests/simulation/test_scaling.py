@@ -1,0 +1,51 @@
+"""The search for the critical region, and the choice of a box."""
+
+import numpy as np
+import pytest
+
+import spinlib as sl
+from spinlib._simulation.engine.boxes import box_for
+from spinlib._simulation.scaling import EXPONENTS, bracket
+
+
+def rising_through(Tc):
+    """A decay that goes from 0 to 3, and is 1.5 at Tc and 1.5 +- 1.5 tanh(1) at 2% from it."""
+    return lambda kT: 1.5 + 1.5 * np.tanh(np.log(kT / Tc) / 0.02)
+
+
+def test_exponents_obey_hyperscaling():
+    assert EXPONENTS[2].beta == 1 / 8  # Yang
+    assert EXPONENTS[3].beta == pytest.approx(0.3689, abs=3e-4)  # Campostrini et al. (2002)
+
+
+@pytest.mark.parametrize("Tc", [0.03, 0.7, 1.0, 55.0])
+def test_a_bracket_finds_tc_inside_its_window_or_far_from_it(Tc):
+    result = bracket(rising_through(Tc), (0.4, 1.1), (1.5, 1.5))
+    assert result.found and result.window[0] <= Tc <= result.window[1]
+    assert result.window[1] / result.window[0] == pytest.approx((1.1 / 0.4) ** (1 / 15))
+
+
+def test_a_bracket_narrows_until_it_resolves_the_critical_region():
+    edge = 1.5 * np.tanh(1)
+    result = bracket(rising_through(0.7), (0.4, 1.1), (1.5 - edge, 1.5 + edge), resolved=7)
+    below, above = np.log(result.window / 0.7)
+    assert result.found and -0.03 < below < -0.02 and 0.02 < above < 0.03
+
+
+def test_a_bracket_stops_at_its_bounds():
+    assert not bracket(rising_through(9.0), (0.4, 1.1), (1.5, 1.5), bounds=(0.1, 4.0)).found
+
+
+@pytest.mark.parametrize(
+    "model, options, cells",
+    [
+        (sl.ferromagnet("bcc"), {}, (5, 5, 5)),
+        (sl.ferromagnet("bcc"), {"even": True}, (6, 6, 6)),
+        (sl.ferromagnet("bcc"), {"least": (1, 7, 1)}, (5, 7, 5)),
+        (sl.ferromagnet("bcc"), {"shape": (1, 1, 4.6)}, (3, 3, 14)),
+        (sl.ferromagnet("sc", J=-1.0), {"least": 7}, (8, 8, 8)),
+        (sl.film(sl.ferromagnet("sc"), 2), {}, (11, 11, 1)),
+    ],
+)
+def test_a_box_has_about_the_spins_and_the_shape_asked_for(model, options, cells):
+    assert box_for(model, 250, **options) == cells
