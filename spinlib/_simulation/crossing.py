@@ -179,8 +179,10 @@ def binder_crossing(
     Raises
     ------
     ValueError
-        If the model has no collinear order, or there is no crossing; the message says where to
-        look. Where full runs were made, the exception keeps them as its ``runs``.
+        If the model has no collinear order.
+    NotConverged
+        If there is no crossing; the message says where to look. Where full runs were made, the
+        exception keeps them as its ``runs``.
     """
     options = RunOptions(
         equilibration=equilibration,

@@ -63,7 +63,7 @@ def monte_carlo(
         One seed gives one result, whatever `threads`, `executor` and `checkpoint` are.
         By default a fresh one is drawn, and kept as ``run.seed``.
     algorithm : {"heat-bath", "metropolis"}
-        A sweep of the default is one heat-bath pass (partly antithetic near Tc) and several of
+        A sweep of the default is one heat-bath pass and several of
         over-relaxation, some of them antithetic, with one Metropolis pass if there is single-ion
         anisotropy. A sweep of "metropolis" is one trial for each spin, with a step that is tuned
         during equilibration and then fixed. Both are exact, and stay so where far bonds are summed
@@ -105,8 +105,9 @@ def monte_carlo(
     Raises
     ------
     ValueError
-        If the default box falls into unbonded pieces, or the order needs a very large one. If a
-        run of the default length does not settle; the exception keeps it as its ``run``.
+        If the default box falls into unbonded pieces, or the order needs a very large one.
+    NotConverged
+        If a run of the default length does not settle; the exception keeps it as its ``run``.
 
     Warns
     -----

@@ -136,8 +136,9 @@ def test_a_checkpoint_that_cannot_tell_its_file_is_resumed_with_a_warning(tmp_pa
     """Only an unfinished classical run of 1.0 has kept a trace of a file's model."""
     function, model, kT, options = promises.simulations()["quantum"]
     path = shutil.copy(HERE / "1.0.0" / "quantum.npz", tmp_path)
+    as_if_read = model.replace(notes=["a reader's note"], energy_unit="meV")
     with pytest.warns(UserWarning, match="cannot show that it was made from this very file"):
-        function(model.replace(notes=["reworded"]), kT, **options, checkpoint=path)
+        function(as_if_read, kT, **options, checkpoint=path)
 
 
 def test_an_antiferromagnet_of_the_first_release_goes_on_without_its_order(tmp_path):

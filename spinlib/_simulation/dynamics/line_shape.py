@@ -13,6 +13,7 @@ from ..._checks import Floats
 _FLOOR = 0.1  # of the line's height: wings lower than this fade out of the fit
 _TOLERANCE = 1e-5  # of the line's width
 _MOST_ITERATIONS = 200
+_PATIENCE = 30  # iterations, after which the steps are halved
 
 
 class Line(NamedTuple):
@@ -52,10 +53,8 @@ def fit_line(spectra: Floats, positive: bool = False) -> Line | None:
     samples = len(power) // 2
     omega = frequencies(samples)
     first = samples if positive else 0
-    position, width = (
-        omega[first + power[first:].argmax()],
-        max(2 * power.mean() - 2 / samples, 0.0),
-    )
+    position = omega[first + power[first:].argmax()]
+    width = max(2 * power.mean() - 2 / samples, 0.0)  # from the area, less what the window adds
     for iteration in range(_MOST_ITERATIONS):
         seen_width = abs(width) + 2 / samples
         envelope = 1 / (1 + (2 * np.sin((omega - position) / 2) / seen_width) ** 2)
@@ -72,7 +71,7 @@ def fit_line(spectra: Floats, positive: bool = False) -> Line | None:
             position = (position + np.pi) % (2 * np.pi) - np.pi
             return Line(position + deviations[0], width + deviations[1])
         # Short steps at first, and ever more cautious ones if the iteration oscillates.
-        position, width = [position, width] + step / max(1 + iteration / 30, 2 * size)
+        position, width = [position, width] + step / max(1 + iteration / _PATIENCE, 2 * size)
         if not -3 / samples < width < 2 * np.pi:
             return None
     return None

@@ -245,7 +245,7 @@ def test_metropolis_step_is_tuned_during_equilibration_only():
         ({"kT": []}, "kT is empty"),
         ({"cells": (8, 8, 8, 8)}, r"cells = \(8, 8, 8, 8\)"),
         ({"cells": "8"}, "cells = '8'"),
-        ({"cells": None}, "cells = None"),
+        ({"cells": "4"}, "cells = '4'"),
         ({"cells": (8, 0, 8)}, "cells = 0"),
         ({"cells": (10**5, 10**5, 10**5)}, "GB of memory"),
         ({"replicas": 10**12}, "GB of memory"),
