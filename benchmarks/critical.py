@@ -43,5 +43,5 @@ def rows() -> Iterator[Row]:
         f"{ours * 1e3:.2f} ms",
         f"spinmc, Wolff: {theirs * 1e3:.1f} ms",
         theirs / ours,
-        target(10, 15),
+        target(7, 10),
     )

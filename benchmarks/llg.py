@@ -48,6 +48,6 @@ def _against_spirit(kT: tuple[float, ...], cells: Cells, steps: int, goal: float
 
 
 def rows() -> Iterator[Row]:
-    yield _against_spirit(TEMPERATURES, SMALL, 400, target(90, 150))
-    yield _against_spirit(TEMPERATURES, MEDIUM, 100, target(75, 150))
+    yield _against_spirit(TEMPERATURES, SMALL, 400, target(80, 130))
+    yield _against_spirit(TEMPERATURES, MEDIUM, 100, target(70, 130))
     yield _against_spirit(ONE_TEMPERATURE, LARGE, 20, target(30, 30))

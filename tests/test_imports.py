@@ -24,6 +24,10 @@ def test_importing_and_reading_load_no_heavy_library():
     assert not loaded & {"numba", "sympy", "matplotlib", "spinlib._simulation"}
 
 
+def test_a_theory_and_a_saved_run_need_no_numba():
+    assert "numba" not in loaded_by("sl.solve(sl.ferromagnet('bcc', 1.0), 1.0).m; sl.load")
+
+
 def test_every_public_name_is_listed_imported_and_pickled():
     names = {}
     exec("from spinlib import *", names)

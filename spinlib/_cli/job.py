@@ -17,10 +17,11 @@ from .._micromagnetics.scales import magnetic_volume
 from .._model import Model, ground_state
 from .._printing import caption
 from .._readers import Undecided, read_with_sources
+from .._remarks import Remark, Weight
 from .._theory import METHODS, Choices
 from .._warnings import warn
 from ..units import kelvin
-from . import outputs, simulation, theory
+from . import outputs, theory
 from .options import METHOD_OPTIONS, READ_OPTIONS, asks_for_theory, given, seed
 from .report import Answer, Report, in_kelvin
 
@@ -134,12 +135,12 @@ class Job:
         if table is None and not check_answers:
             self._ordering_temperature()
         if args.monte_carlo:
+            from . import simulation  # it loads numba
+
             simulation.check(model, args, report)
         notes, serious = range_verdict(model)
         for note in notes:
-            if serious:
-                warn(note)
-            report.note(note)
+            report.note(Remark(note, weight=Weight.WARNING if serious else Weight.NOTE))
         report.describe(model, given(args, "thickness", "Tc") if table is not None else {})
         if args.describe and "description" in report.data:
             report.say(f"\n{report.data['description']}")

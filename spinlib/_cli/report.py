@@ -13,7 +13,7 @@ import numpy as np
 from .. import __version__
 from .._micromagnetics import Micromagnetics
 from .._model import Model
-from .._remarks import Weight, as_remark
+from .._remarks import Weight, as_remark, warn_of
 from .options import as_flags
 
 _OF_QUANTUM_SPINS = ("qgf", "qmft", "qmc", "semiclassical")
@@ -110,7 +110,8 @@ class Report:
         return new
 
     def note(self, text: str) -> None:
-        """Print a remark, and keep it for the JSON."""
+        """Warn of a remark, or if it is a mere note print it and keep it for the JSON."""
+        warn_of([as_remark(text)])
         if self.keep_notes([text]):
             self.say(f"note: {text}")
 

@@ -8,10 +8,10 @@ import numpy as np
 from .._micromagnetics.curie import why_no_order
 from .._model import Model, ground_state
 from .._model.alloy import is_alloy
-from .._model.energy import Energy
 from .._printing import aligned
 from .._simulation import Run
 from .._simulation.crossing import binder_crossing
+from .._simulation.engine.boxes import box, box_for
 from .._simulation.peak import heat_capacity_peak
 from .._simulation.sampling import monte_carlo
 from .._theory import Choices
@@ -22,7 +22,8 @@ from .report import Answer, Report, in_kelvin
 from .theory import ACCURACY
 
 _CHECKED_FRACTIONS = np.array([0.2, 0.4, 0.6, 0.8])  # of Tc
-_PEAK_SPINS = 1500
+_PEAK_SPINS = 1500  # for a peak that stands out, in some seconds
+_LEAST_EDGE = 4  # cells
 _SWEEPS = 2000
 
 
@@ -77,18 +78,10 @@ def _by_species(model: Model, run: Run) -> dict[str, list[str]]:
     return columns
 
 
-def _fitting_box(model: Model, edge: int | None) -> tuple[int, ...]:
-    """Return a box of that edge, or of a few thousand spins that nearly fits the wave vector."""
-    if edge is None:
-        least = max(round((_PEAK_SPINS / len(model.S)) ** (1 / max(model.dimension, 1))), 4)
-        edges = np.arange(least, least + least // 2 + 1)
-        turns = np.outer(edges, ground_state(model).wave_vector)
-        edge = int(edges[np.round(np.abs(turns - np.round(turns)).max(axis=1), 2).argmin()])
-    return tuple(edge if on else 1 for on in Energy.of(model).extended)
-
-
 def _peak(model: Model, sizes: list[int] | None, sweeps: int, seed: int, report: Report) -> None:
-    cells = _fitting_box(model, max(sizes) if sizes else None)
+    cells = box_for(model, _PEAK_SPINS, least=_LEAST_EDGE)
+    if sizes:
+        cells = box(np.where(model.connectivity.extended, max(sizes), 1))
     peak = heat_capacity_peak(model, cells, sweeps=sweeps, seed=seed)
     T, error = peak.kT / kelvin, peak.kT_error / kelvin
     report.data["Tc"]["mc"] = None
