@@ -24,7 +24,7 @@ from ._theory.equations.decoupling import find_decoupling
 from ._theory.magnet.orbits import Orbits, orbits_of
 from ._theory.spin_waves.bands import Couplings, OneBand
 from ._theory.zone.box import box_rule
-from ._theory.zone.lattice import panels_for, zone_rule
+from ._theory.zone.lattice import lattice_bands, panels_for
 
 __all__ = ["curie_temperature", "lattice_green", "low_temperature", "near_curie", "watson"]
 
@@ -351,11 +351,11 @@ def _band(model: Model, cells: tuple[int, int, int] | None) -> tuple[Floats, Flo
     """Return values of 1 - gamma_k, and their weights in a zone average."""
     orbits = orbits_of(model, cells, None, None)
     if cells is None:
-        rule, _ = zone_rule(orbits, panels_for(orbits, gap=0.0))
+        band = lattice_bands(orbits, panels_for(orbits, gap=0.0), rigid=True, gapped=False)
     else:
-        rule = box_rule(orbits, model, cells, gapless=True)
+        band = OneBand.on(orbits, box_rule(orbits, model, cells, gapless=True))
     J = orbits.J / (orbits.J @ orbits.bonds_in)
-    modes = OneBand(orbits, rule).modes(Couplings(np.ones((1, 1)), J[None], np.zeros((1, 1))), None)
+    modes = band.modes(Couplings(np.ones((1, 1)), J[None], np.zeros((1, 1))), None)
     drop, weights = modes.energies[0], modes.shares[0, :, 0]
     return drop[weights != 0], weights[weights != 0]
 

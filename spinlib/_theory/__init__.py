@@ -1,12 +1,28 @@
 """Green's-function and mean-field theory.
 
-`solver` is the way in. `magnet` says what the theory keeps of a model, and `problem` sets up its
-`equations` (or `canted` ones), which make one state self-consistent. `curve` and `branches` find
-the state at each temperature, and `equilibrium` reports on it through `states`, `susceptibility`
-and `paths`. `bands` gives spin waves on the rule from `zone`, `orbits` reduces a model by symmetry,
-and `methods` and `decoupling` hold the formulas that tell theories apart. `cubic` puts cubic
-anisotropy in the gap, and `left_out` judges the terms that the theory lacks. `weiss` is mean-field
-theory with the exact ions of `single_ion`. `folds` refuses a Tc that the order outlives, and
+The equations that each chapter derives:
+
+    lattices, spectrum                  spin_waves/bands; with several sites, many_bands
+    greens-functions, spectrum          equations/self_consistency, occupations
+    decoupling                          equations/decoupling, and Q in self_consistency
+    callen-brillouin, classical-limit,
+    spectral-density                    equations/methods
+    stiffness                           results/states
+    oblique-field                       equations/tilt; with unlike sites, canted
+    antiferromagnets                    magnet/rotated, spin_waves/many_bands
+    two-ion-anisotropy                  `upright` in equations/self_consistency
+    low-temperature, critical-region    spinlib.asymptotes
+    solver, "Mean-field theory"         equations/weiss, ion
+
+`solver` is the way in. It completes the user's `choices`, and then each part hands on to the next:
+
+    magnet/       what the theory keeps of a model, sorted by symmetry
+    spin_waves/   its spectrum, for given couplings
+    zone/         the wave vectors that averages run over
+    equations/    one step of the self-consistency; `problem` sets them up
+    following/    their solution at each temperature, and Tc
+    results/      what is reported
+
 `ranges` follows Tc as the far bonds are cut.
 """
 

@@ -16,7 +16,7 @@ from .._model.terms import SECOND_DEGREE, Cubic, SiteTerm
 from .._remarks import Remark, Weight
 from .choices import Theory
 from .equations.canted import CantedBands, CantedEquations
-from .equations.decoupling import find_decoupling
+from .equations.decoupling import find_decoupling, rpa
 from .equations.methods import METHODS
 from .equations.self_consistency import Equations
 from .equations.tilt import TiltedEquations
@@ -157,7 +157,8 @@ def _on_the_lattice(problem: Problem, gap: float, accuracy: float | None) -> Pro
         equations = replace(equations, bands=CantedBands(orbits, rule), zone_error=error)
     else:
         error = zone_rule(orbits, panels)[1]
-        bands = lattice_bands(orbits, panels, gapped=gap > _FAR_ABOVE_ROUNDING * orbits.scale)
+        gapped = gap > _FAR_ABOVE_ROUNDING * orbits.scale
+        bands = lattice_bands(orbits, panels, equations.decoupling is rpa, gapped)
         equations = replace(equations, bands=bands, zone_error=error)
 
     costly = len(orbits.site_orbit) > 1 and equations.bands.size > _COSTLY

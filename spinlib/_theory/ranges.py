@@ -62,7 +62,10 @@ def cutoffs(model: Model, fractions: Floats) -> Floats:
 
 @counting("range of the bonds")
 def by_range(model: Model, choices: Choices, fractions: Floats) -> list[Range]:
-    """Return the magnet at these fractions of its longest bond, in ascending order."""
+    """Return the magnet at these fractions of its longest bond, in ascending order.
+
+    The theory must not be the RPA, whose compressed band holds for fixed ratios of the shells' J.
+    """
     theory, lengths = choices.resolved(model), cutoffs(model, fractions)
     rows, problem, order = [], None, ""
     for cutoff in lengths[::-1].tolist():

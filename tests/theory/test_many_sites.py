@@ -155,7 +155,7 @@ def test_free_spin_follows_brillouin():
 
 
 @pytest.mark.parametrize(("lattice", "between"), [("square", 0.7), ("triangular", -0.4)])
-def test_a_stack_of_layers_needs_only_the_values_of_its_structure_factor(lattice, between):
+def test_the_zone_of_a_bilayer_is_the_limit_of_a_large_box(lattice, between):
     layer = sl.ferromagnet(lattice)
     bonds = [[site, site, *offset] for site in (0, 1) for offset in layer.bonds[:, 2:]]
     J = [*np.repeat([1.3, 0.8], len(layer.J)), between]

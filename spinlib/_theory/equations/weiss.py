@@ -20,6 +20,7 @@ COLDEST = 1e-17  # kT over the exchange energy that stands for 0
 CONVERGED, NOISE = 1e-13, 1e-9  # relative residuals: the aim, and the most that rounding leaves
 FREE = 1e-13  # the relative stiffness below which a mode costs nothing
 DISORDERED = 1e-6  # the m at 1 - T/Tc = 1e-12
+_FAINT = 1e-4  # at Tc itself, rounding stalls Newton's method at an m below this
 _ROUNDING = 2e-15  # of a spin, and so of the saturated field
 _LONGEST_TURN = 0.4  # radians
 _MOST_STEPS = 300
@@ -88,12 +89,12 @@ class Weiss:
         By default it starts from saturation.
         """
         fields = self._saturated if start is None else start
-        S, previous = self._S, np.inf
+        previous = np.inf
         for _ in range(_MOST_STEPS):
             tick()
             about, size = self.linearised(fields, kT), np.abs(fields).max()
             stable = about.stiffnesses[0] > -NOISE
-            if stable and not self._h.any() and np.abs(about.sigma.T / S).max() < DISORDERED:
+            if stable and self._has_lost_its_order(about.sigma, kT):
                 return 0 * fields
             if not size:  # no step leads away from 0
                 fields = self._h if stable else self._saturated
@@ -111,12 +112,18 @@ class Weiss:
             fields, previous = _moved(fields, step), miss
         raise NotConverged(f"the mean-field equations did not converge at kT = {kT:g}")
 
+    def _has_lost_its_order(self, sigma: Floats, kT: float) -> bool:
+        m = np.abs(sigma.T / self._S).max()
+        if self._h.any() or m > _FAINT:
+            return False
+        return m < DISORDERED or self._stiffness_of_paramagnet(kT) > -FREE
+
+    def _stiffness_of_paramagnet(self, kT: float) -> float:
+        return self.linearised(np.zeros_like(self._h), kT).stiffnesses[0]
+
     def ordering(self) -> float:
         """Return the kT at which the paramagnet turns unstable; 0 if its ions stay singlets."""
-
-        def stiffness(kT: float) -> float:
-            return self.linearised(0 * self._h, kT).stiffnesses[0]
-
+        stiffness = self._stiffness_of_paramagnet
         # No ion responds more than S(S + 1)/kT.
         S = self._S.max()
         kT = np.abs(self._J).sum(axis=1).max() * S * (S + 1)

@@ -4,7 +4,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from ..._checks import Floats
+from ..._checks import Floats, Ints
 from ..magnet.orbits import Orbits
 from .lattice_sums import Triangles
 
@@ -37,8 +37,9 @@ class Modes(NamedTuple):
 class SpinWaves(Protocol):
     """A spectrum that the self-consistent equations can average over."""
 
-    #: Array elements that one state needs, to size the batches.
-    size: int
+    @property
+    def size(self) -> int:
+        """Array elements that one state needs, to size the batches."""
 
     def modes(self, couplings: Couplings, signs: Floats | None) -> Modes:
         """Diagonalise the spin-wave matrix at every wave vector.
@@ -51,27 +52,34 @@ class SpinWaves(Protocol):
         """Return <exp(i k.r) n_k> on each bond orbit."""
 
 
-class OneBand:
+class OneBand(NamedTuple):
     """One site per cell: E_k = local + sigma sum_shells J z (1 - gamma_k)."""
 
-    def __init__(self, orbits: Orbits, rule: Rule) -> None:
-        self._z = orbits.bonds_in
+    z: Ints  # (shells,)
+    one_minus_gamma: Floats  # (wave vectors, shells)
+    weights: Floats
+
+    @classmethod
+    def on(cls, orbits: Orbits, rule: Rule) -> "OneBand":
         forward = slice(len(orbits.offsets) // 2)  # bonds are sorted, so reverses come last
         in_shell = orbits.bond_orbit[forward, None] == np.arange(len(orbits.J))
         # 1 - cos(k.r), in the form that keeps its digits near k = 0.
         versines = 2 * np.sin(np.pi * rule.points @ orbits.offsets[forward].T) ** 2
-        self._one_minus_gamma = versines @ (in_shell / in_shell.sum(axis=0))
-        self._weights = np.where(rule.goldstone, 0.0, rule.weights)
-        self.size = len(self._weights)
+        weights = np.where(rule.goldstone, 0.0, rule.weights)
+        return cls(orbits.bonds_in, versines @ (in_shell / in_shell.sum(axis=0)), weights)
+
+    @property
+    def size(self) -> int:
+        return len(self.weights)
 
     def modes(self, couplings: Couplings, signs: Floats | None) -> Modes:
         sigma, J, local = couplings
-        energies = local + (sigma * J * self._z) @ self._one_minus_gamma.T
-        return Modes(energies, self._weights[None, :, None])
+        energies = local + (sigma * J * self.z) @ self.one_minus_gamma.T
+        return Modes(energies, self.weights[None, :, None])
 
     def correlations(self, modes: Modes, occupation: Floats) -> Floats:
-        weighted = occupation * self._weights
-        return weighted.sum(axis=1, keepdims=True) - weighted @ self._one_minus_gamma
+        weighted = occupation * self.weights
+        return weighted.sum(axis=1, keepdims=True) - weighted @ self.one_minus_gamma
 
 
 class FlatBands:

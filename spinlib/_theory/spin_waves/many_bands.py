@@ -138,5 +138,5 @@ def _quadratic_form(vectors: np.ndarray, matrices: np.ndarray) -> Floats:
 def bands_on(orbits: Orbits, rule: Rule, invertible: bool = False) -> OneBand | ManyBands:
     """Return the spin waves of a model on the wave vectors of a rule."""
     if len(orbits.site_orbit) == 1 and not orbits.chiral:
-        return OneBand(orbits, rule)
+        return OneBand.on(orbits, rule)
     return ManyBands(orbits, rule, invertible)

@@ -11,8 +11,9 @@ from ..._model.bonds import row_keys
 from ..._model.stability import describe
 from ..._progress import tick
 from ..magnet.orbits import Orbits, keeps_cube
-from ..spin_waves.bands import Couplings, Rule, SpinWaves
+from ..spin_waves.bands import Couplings, OneBand, Rule, SpinWaves
 from ..spin_waves.many_bands import bands_on
+from .compression import compressed
 from .quadrature import GRADING, gauss, graded, join, pyramids, surface
 
 #: Gaps below this fraction of the exchange energy are not told apart from zero.
@@ -40,10 +41,16 @@ def panels_for(orbits: Orbits, gap: float) -> int:
 
 
 @lru_cache(maxsize=8)
-def lattice_bands(orbits: Orbits, panels: int, gapped: bool = False) -> SpinWaves:
-    """Return the spin waves on the zone's rule; `gapped` promises a gap far above rounding."""
+def lattice_bands(orbits: Orbits, panels: int, rigid: bool, gapped: bool) -> SpinWaves:
+    """Return the spin waves on the zone's rule.
+
+    Two promises make them cheaper: `rigid`, that J is not renormalised, and `gapped`, that the
+    gap is far above rounding.
+    """
     invertible = gapped or (orbits.dimension == 3 and GRADING**-panels > _INVERTIBLE_TIP)
-    return bands_on(orbits, zone_rule(orbits, panels)[0], invertible)
+    bands = bands_on(orbits, zone_rule(orbits, panels)[0], invertible)
+    one_shape = (rigid or len(orbits.J) == 1) and orbits.J.any() and orbits.soft_direction is None
+    return compressed(bands, orbits) if one_shape and isinstance(bands, OneBand) else bands
 
 
 @lru_cache(maxsize=8)
