@@ -3,6 +3,7 @@
 The sources are a wheel built here, and the last commit by its git URL.
 """
 
+import math
 import re
 import shlex
 import shutil
@@ -13,6 +14,7 @@ import venv
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[1]
+SIMULATED = re.compile(r"([\d.]+) \+- ([\d.]+)")
 
 
 def run(folder: Path, *command: str | Path) -> str:
@@ -23,6 +25,17 @@ def run(folder: Path, *command: str | Path) -> str:
     if done.returncode:
         sys.exit(f"{done.stdout}\n{shlex.join(map(str, command))} failed")
     return done.stdout
+
+
+def agree(printed: str, stated: str) -> bool:
+    """Compare two outputs: simulated values within their errors, and all the rest exactly."""
+    if SIMULATED.sub("", printed) != SIMULATED.sub("", stated):
+        return False
+    for new, old in zip(SIMULATED.findall(printed), SIMULATED.findall(stated), strict=True):
+        value, error, old_value, old_error = map(float, (*new, *old))
+        if abs(value - old_value) > 4 * math.hypot(error, old_error) or error > 3 * old_error:
+            return False
+    return True
 
 
 def check(requirement: str, folder: Path) -> None:
@@ -38,7 +51,7 @@ def check(requirement: str, folder: Path) -> None:
     shutil.copytree(ROOT / "book" / "samples", folder / "book" / "samples")
     assert list(folder.glob("env/lib/*/site-packages/spinlib/py.typed")), "py.typed is missing"
     printed = run(folder, tools / "python", "-W", "error", "-c", example)
-    if printed != output:
+    if not agree(printed, output):
         sys.exit(f"the README's example printed\n{printed}\ninstead of\n{output}")
     for arguments in commands:
         assert "Tc" in run(folder, tools / "spinlib", *shlex.split(arguments, comments=True))
