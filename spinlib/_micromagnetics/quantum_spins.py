@@ -24,6 +24,7 @@ from .by_effective_magnet import by_effective_magnet, effective_ordering, magnet
 from .solution import Ordering, PerCell, Solution
 
 _GOOD_ENOUGH = 0.005  # the method's own error of Tc, below which nothing slower is tried
+_FIRST_EFFORT = 0.05  # gives Tc to about 0.5%
 _LEAST_SPIN = 0.75  # below it the error depends too much on the magnet to hold where bonds compete
 _FULL_LOSS = 0.3  # the loss of m, at about 0.75 Tc, up to which its error grows in proportion
 #: When cold, each column goes as about this power of m, and so has that many times its error.
@@ -45,7 +46,7 @@ def quantum_ordering(
         found = _by_series(model, effort, seed, options)
         if not accuracy or _is_better(found, accuracy):
             return found
-    found = effective_ordering(model, effort, seed, options)
+    found = _by_effective_spins(model, accuracy, effort, seed, options)
     if not accuracy:
         warn(remark := _unknown_error(unknown))
         return found._replace(notes=(remark, *found.notes))
@@ -142,6 +143,22 @@ def _by_name(model: Model) -> str:
 
 def _unknown_error(cause: str) -> str:
     return f"{cause}, so the error bars are those of the simulation alone"
+
+
+def _by_effective_spins(
+    model: Model,
+    accuracy: Accuracy | None,
+    effort: float | None,
+    seed: int | None,
+    options: RunOptions,
+) -> Ordering:
+    """With no `effort`, stop early where the method's own error would swamp any further gain."""
+    if effort is None and accuracy and accuracy.Tc > 2 * _GOOD_ENOUGH:
+        own = options | RunOptions(checkpoint=subfolder(options, "first"))
+        found = effective_ordering(model, _FIRST_EFFORT, seed, own)
+        if (found.error or 0.0) < accuracy.Tc * found.kT / 2:
+            return found
+    return effective_ordering(model, effort, seed, options)
 
 
 def _compact(model: Model) -> Model:

@@ -6,6 +6,7 @@ from .._model import Model, ground_state
 from .._model.bonds import connectivity
 from .._model.energy import Energy
 from .engine.boxes import bonded_axes
+from .quantum.axis import as_felt, barrier
 
 #: By dimension, the exponent of the leading correction to scaling, L^-omega.
 OMEGA = {3: 0.8, 2: 1.75}
@@ -13,21 +14,12 @@ OMEGA = {3: 0.8, 2: 1.75}
 
 def _has_easy_axis(model: Model, quantum: bool) -> bool:
     """Tell whether every turn of the ground state costs energy, so that a sheet can order."""
-    if quantum:  # a spin 1/2 feels no single-ion term
-        big = model.S > 0.5
-        model = model.replace(K=model.K * big, K_tensor=model.K_tensor * big[:, None, None])
+    if quantum:
+        model = as_felt(model)
     state = ground_state(model)
     terms = Energy.of(model)
     *_, second, first = np.linalg.eigvalsh(terms.anisotropy(state.signs, state.wave_vector))
     return bool(first - second > 1e-9 * terms.scale or model.K_cubic.any())
-
-
-def _lowest_across_z(model: Model) -> bool:
-    """Tell whether the exchange tensors make z harder than the plane across it."""
-    state, terms = ground_state(model), Energy.of(model)
-    net = terms._replace(K=terms.K * (model.S > 0.5)[:, None, None])
-    xx, yy, zz = np.diag(net.anisotropy(state.signs, state.wave_vector))
-    return bool((xx + yy) / 2 - zz > 1e-9 * terms.scale)
 
 
 def ordering_axes(model: Model, quantum: bool = False) -> np.ndarray:
@@ -45,10 +37,11 @@ def ordering_axes(model: Model, quantum: bool = False) -> np.ndarray:
             f"there is no crossing to rely on: collinear states are unstable, and the model has "
             f"{state}. Look for the peak of the heat capacity in monte_carlo"
         )
-    if quantum and (K := model.K[model.S > 0.5]).min(initial=0) < 0:
-        raise ValueError(f"K = {K.min():g} must be 0 or above: the quantum cumulant is that of Mz")
-    if quantum and _lowest_across_z(model):
-        raise ValueError("the spins must order along z: the quantum cumulant is that of Mz")
+    if quantum and barrier(model) < 0:
+        raise ValueError(
+            "the spins order in an easy plane, and the quantum cumulant is that of the moment "
+            'along its normal: use curie_temperature with method="qmc"'
+        )
     axes = bonded_axes(model)
     if axes.sum() > dimension or len(set(component[model.bonds[loops.any(axis=1), 0]])) > 1:
         raise ValueError(

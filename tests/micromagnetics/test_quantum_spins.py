@@ -4,6 +4,9 @@ import numpy as np
 import pytest
 
 import spinlib as sl
+from spinlib._simulation.engine.driver import sample
+from spinlib._simulation.engine.system import System
+from spinlib._simulation.quantum.critical import _pair
 from spinlib._simulation.semiclassical import effective_magnet
 from spinlib._simulation.semiclassical.accuracy import accuracy_of, anisotropy, mean_spin
 from spinlib.units import kelvin
@@ -35,13 +38,13 @@ def test_an_ising_sheet_along_any_axis_orders_where_onsager_says():
 
 
 @pytest.mark.slow
-def test_an_easy_plane_orders_between_the_isotropic_magnet_and_mean_field_theory():
-    # Taking the z part out of the antiferromagnet's bonds raises Tc; mean-field theory has 1.5.
-    xy = sl.ferromagnet("sc", -1.0, S=0.5, P=1.0)
-    kTc = sl.curie_temperature(xy, **QUICK)
-    assert kTc.method == "qmc" and kTc.error < 0.015 * kTc
-    # The Ising model, with the whole length along one axis, has 4.5115/4 (Ferrenberg et al.).
-    assert NEEL < kTc < 4.5115 / 4
+@pytest.mark.parametrize("J", [0.7, -0.7])
+def test_the_worms_see_order_in_an_easy_plane(J):
+    xy = sl.ferromagnet("sc", J, S=0.5, P=-J)  # mean-field theory has kTc = 1.05
+    boxes = _pair(System.exactly(xy, (4, 4, 4), 0.0, True))
+    small, large = (sample(box, [0.4, 2.0], 600, 1, progress=False)[0].square for box in boxes)
+    # The order's square stays as the box grows, or else falls with its volume.
+    assert np.log2(small / large) == pytest.approx([0, 3], abs=0.4)
 
 
 @pytest.mark.slow
@@ -102,5 +105,6 @@ def test_the_record_describes_a_magnet_by_its_closed_forms():
     assert magnet.softness == pytest.approx(1.516386, rel=2e-3)  # Watson's integral
     assert accuracy_of(magnet).S == 1.5
     assert anisotropy(model.replace(K=-0.3)) == pytest.approx(0.3 * 1.5 / (3 * 0.7 * 1.5**2))
+    assert anisotropy(sl.ferromagnet("sc", 0.7, S=1.5, P=0.1)) == pytest.approx(0.1 / 0.8)
     pair = sl.crystal(np.eye(3), [(0, 0, 0), (0.5, 0.5, 0.5)], J=-1, S=[2.5, 0.5])
     assert mean_spin(pair) == pytest.approx(2 / (1 / 2.5 + 2))

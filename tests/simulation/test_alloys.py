@@ -44,8 +44,8 @@ def test_diluted_chain_and_the_spread_of_its_arrangements(function):
 @pytest.mark.slow
 @pytest.mark.parametrize("function", [sl.monte_carlo, sl.quantum_monte_carlo])
 def test_like_species_make_the_pure_crystal(function):
-    twins = sl.alloy("sc", {"A": 0.7, "B": 0.3}, -J, S=1.0, K=0.2)
-    pure = function(sl.ferromagnet("sc", J=-J, S=1.0, K=0.2), [1.0, 2.5], 4, sweeps=4000, seed=2)
+    twins = sl.alloy("sc", {"A": 0.7, "B": 0.3}, -J, S=1.0, K=2.0)
+    pure = function(sl.ferromagnet("sc", J=-J, S=1.0, K=2.0), [1.0, 2.5], 4, sweeps=4000, seed=2)
     run = function(twins, [1.0, 2.5], 4, sweeps=800, seed=3)
     assert run.site_m.shape == (2, 2)
     for name in "energy", "order_parameter", "heat_capacity":

@@ -117,6 +117,14 @@ def turning_stiffness(model: Model, axis: Floats, h: float = 0.0) -> float:
     return stiffness
 
 
+def barrier(model: Model) -> float:
+    """Return the energy per spin that keeps the order along the axis; below 0, across it."""
+    stiffness = turning_stiffness(model, conserved_axis(model, np.zeros(3)))
+    if abs(stiffness) < ROUNDING * Energy.of(model).scale:
+        return 0.0
+    return stiffness / 2 / model.concentration.sum()
+
+
 def length_over_projection(
     system: System, axis: Floats, coldest: float, hottest: float
 ) -> int | None:

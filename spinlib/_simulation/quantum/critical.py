@@ -22,7 +22,7 @@ from ..engine.options import RunOptions
 from ..engine.sampler import Sampler, State
 from ..engine.stages import Stages
 from ..engine.system import System
-from .axis import ROUNDING, conserved_axis, turning_stiffness
+from .axis import barrier
 from .series import QuantumSampler
 from .sweep import ORDER2
 
@@ -74,7 +74,7 @@ class _OrderSampler(QuantumSampler):
 
     def __init__(self, system: System) -> None:
         super().__init__(system)
-        self.across = _barrier(system.crystal) < 0
+        self.across = barrier(system.crystal) < 0
         self.watched, self.options = ("square",), self.options | {"critical": True}
 
     def advance(self, state: State, first: int, count: int) -> Floats:
@@ -88,16 +88,8 @@ class _OrderSampler(QuantumSampler):
         return {"square": means[..., ORDER2]}
 
 
-def _barrier(model: Model) -> float:
-    """Return the energy per spin that keeps the order along the axis; below 0, across it."""
-    stiffness = turning_stiffness(model, conserved_axis(model, np.zeros(3)))
-    if abs(stiffness) < ROUNDING * Energy.of(model).scale:
-        return 0.0
-    return stiffness / 2 / model.concentration.sum()
-
-
 def _cost(model: Model) -> int:
-    return _DEARER if _barrier(model) < 0 or is_alloy(model) else 1
+    return _DEARER if barrier(model) < 0 or is_alloy(model) else 1
 
 
 def first_box(model: Model, effort: float | None = None) -> System:
@@ -106,9 +98,9 @@ def first_box(model: Model, effort: float | None = None) -> System:
     spins = max(spins / _cost(model), _LEAST_BOX)
     if model.dimension == 2:
         needed = _SHEET_BARRIER * _mean_field(model) / 2  # a sheet orders at about half of that
-        if needed > _barrier(model) * _LARGEST_BOX / 4:
+        if needed > barrier(model) * _LARGEST_BOX / 4:
             raise ValueError("the sheet's easy axis is too weak for any box that can be sampled")
-        spins = max(spins, needed / _barrier(model) / 4)
+        spins = max(spins, needed / barrier(model) / 4)
     cells = _edges(model, spins)
     system = System.exactly(model, cells, 0.0, True)
     if system.spins * 4**model.dimension > _LARGEST_BOX:
@@ -169,7 +161,7 @@ def _extrapolated(
     widths = abs(drift) * before.slope / scaling.window
     remaining = scaling.remaining * max(widths, 1)
     errors = [(1 + remaining) * last.error, remaining * before.error, remaining * drift]
-    felt = smaller.spins * abs(_barrier(smaller.model)) / np.exp(last.log_kT) / _CROSSOVER_BARRIER
+    felt = smaller.spins * abs(barrier(smaller.model)) / np.exp(last.log_kT) / _CROSSOVER_BARRIER
     errors.append(scaling.crossover * 2 * felt / (1 + felt**2) / last.slope)
     return last.log_kT + scaling.remaining * drift, float(np.linalg.norm(errors))
 

@@ -61,7 +61,7 @@ def hamiltonian(system: System, axis: Floats) -> Hamiltonian:
     bonds = i[~own], j[~own], Jz[~own], np.abs(Jxy[~own])
     X = S * (S + 1)
     constant = cubic @ (X * (X + 0.5) / 5) - in_plane @ X  # below S = 2 the cubic term is a number
-    return Hamiltonian(S, K, h, moment, _signs(system), *bonds, constant)
+    return Hamiltonian(S, K, h, moment, _signs(system), *bonds, float(constant))
 
 
 def _require_spins(model: Model) -> None:

@@ -15,7 +15,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._model import Model
+from ..._checks import Floats
+from ..._model import Model, ground_state
 from ..._model.energy import Energy
 from ..quantum.axis import as_felt
 from .effective import EffectiveMagnet
@@ -64,12 +65,23 @@ def mean_spin(model: Model) -> float:
 
 
 def anisotropy(model: Model) -> float:
-    """Return the anisotropy of the record. Terms that cancel in the ground state all count."""
-    terms = Energy.of(as_felt(model))
-    tensors = np.concatenate([terms.K, (terms.full + terms.full.mT) / 4])
-    turning = np.ptp(np.linalg.eigvalsh(tensors), axis=1).sum() + np.abs(terms.cubic).sum() / 3
-    turning += np.linalg.norm(terms.dmi, axis=1).sum() / 2
-    return float(turning / (np.abs(terms.full).max(axis=(1, 2)).sum() / 2))
+    """Return the anisotropy of the record.
+
+    Single-ion terms all count, even if they cancel. Those of the bonds count by their sum, or if
+    that is less by their root mean square: many small ones of random sign do little.
+    """
+    terms, state = Energy.of(as_felt(model)), ground_state(model)
+    exchange = np.abs(terms.full).max(axis=(1, 2))
+    ions = _spread(terms.K).sum() + np.abs(terms.cubic).sum() / 3
+    net = terms._replace(K=0 * terms.K).anisotropy(state.signs, state.wave_vector)
+    each = _spread(terms.full) + np.linalg.norm(terms.dmi, axis=1)
+    total = exchange.sum() / 2  # both directions of a bond are listed
+    bonds = max(_spread(net) / total, np.hypot.reduce(each) / np.hypot.reduce(exchange))
+    return float(ions / total + bonds)
+
+
+def _spread(tensors: Floats) -> Floats:
+    return np.ptp(np.linalg.eigvalsh(tensors + tensors.mT), axis=-1) / 2
 
 
 def accuracy_of(magnet: EffectiveMagnet) -> Accuracy:
