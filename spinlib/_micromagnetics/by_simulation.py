@@ -29,7 +29,8 @@ from .solution import Ordering, Solution
 _TC_AIM, _TABLE_AIM = 0.0025, 0.005
 _PROMISED = np.linspace(0, 0.9, 37)  # T/Tc
 _FIRST_EFFORT, _LAST_EFFORT = 0.08, 4.0  # the last takes a few minutes
-_GROWTH = (2.5, 12.0)  # the least and the most by which the effort grows from one try to the next
+_GROWTH = (2.0, 40.0)  # the least and the most by which the work grows from one try to the next
+_EFFORT_STEP = 1.4
 
 # In units of Tc, one for each lane.
 _COLD = np.array([2, 7, 15, 25, 35, 45, 54, 62, 69, 75, 80, 85, 89, 92, 94.5, 97]) / 100
@@ -85,11 +86,11 @@ def by_simulation(
     if not _percolates(magnet):
         raise ValueError(f"there is no Ms, A or K: {_DILUTE}")
     with running("micromagnetics", magnet, seed, options, effective) as run:
-        run.expect(sizes(magnet, effort or _FIRST_EFFORT, 2))
+        plan_for = partial(sizes, magnet, count=2)
+        run.expect(plan_for(effort or _FIRST_EFFORT))
         critical = _critical(run, effort)
-        (crystal, plan), error = _until_accurate(
-            partial(_crystal, run, critical), effort, _TABLE_AIM
-        )
+        attempt = partial(_crystal, run, critical)
+        crystal, error, plan = _until_accurate(attempt, plan_for, effort, _TABLE_AIM)
         medium = critical.plan[1]
         hot = run.order(medium._replace(rounds=2 * medium.rounds), _HOT * critical.kT, settle=False)
     spins = " and ".join(_spins(magnet, size) for size in plan)
@@ -126,36 +127,39 @@ def _on_cell(cell: Cell, effective: Effective, kT: Floats) -> list[Model]:
 
 
 def _until_accurate(
-    attempt: Callable[[float, _Result | None], tuple[_Result, float]],
+    attempt: Callable[[list[Size], _Result | None], tuple[_Result, float]],
+    plan_for: Callable[[float], list[Size]],
     effort: float | None,
     aim: float,
-) -> tuple[_Result, float]:
-    """Return a result and its error. Each attempt is given an effort, and the last result."""
+) -> tuple[_Result, float, list[Size]]:
+    """Return a result, its error and its boxes. Each attempt is given the last one's result."""
     tried = effort or _FIRST_EFFORT
-    result, error = attempt(tried, None)
+    plan = plan_for(tried)
+    result, error = attempt(plan, None)
     while effort is None and error > aim and tried < _LAST_EFFORT:
-        # Errors fall about as the cube root of the work.
-        tried = min(tried * np.clip(1.5 * (error / aim) ** 3, *_GROWTH), _LAST_EFFORT)
-        result, error = attempt(float(tried), result)
-    return result, error
+        # Noise falls as the square root of the work, and what the boxes leave more slowly.
+        work = plan[-1].work * np.clip(1.5 * (error / aim) ** 2.5, *_GROWTH)
+        while plan[-1].work < work and tried < _LAST_EFFORT:
+            tried = min(_EFFORT_STEP * tried, _LAST_EFFORT)
+            plan = plan_for(tried)
+        result, error = attempt(plan, result)
+    return result, error, plan
 
 
 def _critical(run: Runner, effort: float | None) -> Critical:
-    def attempt(effort: float, rough: Critical | None) -> tuple[Critical, float]:
-        plan = sizes(run.magnet, effort, 3)
-        run.expect(plan * (1 if rough else 2))
+    def attempt(plan: list[Size], rough: Critical | None) -> tuple[Critical, float]:
+        run.expect(plan if rough else 2 * plan)  # the search takes about as long again
         found = critical_point(run, plan, rough)
         return found, found.error / found.kT
 
-    return _until_accurate(attempt, effort, _TC_AIM)[0]
+    return _until_accurate(attempt, partial(sizes, run.magnet, count=3), effort, _TC_AIM)[0]
 
 
 def _crystal(
-    run: Runner, critical: Critical, effort: float, rough: tuple[Crystal, list[Size]] | None
-) -> tuple[tuple[Crystal, list[Size]], float]:
+    run: Runner, critical: Critical, plan: list[Size], rough: Crystal | None
+) -> tuple[Crystal, float]:
     """Measure from 0 to Tc, and then again wherever the curves bend between the points."""
     magnet, kT = run.magnet, _COLD * critical.kT
-    plan = sizes(magnet, effort, 2)
     if rough:
         run.expect(plan)
     if is_alloy(magnet.model):
@@ -170,7 +174,7 @@ def _crystal(
         more = crystal_points(magnet, [run.response(size, kT) for size in plan])
         points = {name: points[name].joined(more[name]) for name in points}
         crystal = Crystal(magnet, critical, points)
-    return (crystal, plan), crystal.largest_error(_PROMISED)
+    return crystal, crystal.largest_error(_PROMISED)
 
 
 def _percolates(magnet: Magnet) -> bool:

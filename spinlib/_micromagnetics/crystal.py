@@ -138,7 +138,9 @@ class Crystal:
         correlated = hot.mean("square") / critical.boxes[1].mean("square").mean()
         values, noise, scatter = (x("moment2")[:, part] for x in (hot.mean, hot.noise, hot.scatter))
         shared = np.hypot(scatter / values, _LACKING_ERROR * correlated**2)
-        points = Points(1 / hot.kT, np.log(values) + _LACKING * correlated**2, noise / values, shared)
+        points = Points(
+            1 / hot.kT, np.log(values) + _LACKING * correlated**2, noise / values, shared
+        )
         kept = correlated < max(_MOST_CORRELATED, np.sort(correlated)[_FEWEST_POINTS])
         curie = np.log(magnet.moments @ magnet.model.moment / 3)
         points = Points(*np.array([[0], [curie], [0], [0]])).joined(points.kept(kept))

@@ -16,7 +16,8 @@ _SPINS, _ROUNDS, _SIZE_POWER = 8000, 2000, 0.4
 _ROUNDS_OF_HALF = 2.0  # a box of half the edge costs little, so it makes this many times as many
 _FEWEST_ROUNDS, _FEWEST_PER_SPIN_ON_AN_EDGE = 160, 5.0  # a twist takes that long to cross the box
 _ARRANGEMENTS = 6  # of an alloy's largest box, at the least; their spread gives its error bars
-_CHEAP_NEIGHBOURS = 60  # beyond these, part of the cost of long bonds is taken from the rounds
+# Part of the cost of long bonds is taken from the rounds. In a crystal that cost is bounded.
+_CHEAP_NEIGHBOURS, _MOST_COST = 60, 6.0
 # The smallest box grows while it is too flat or too coarse, by up to a factor, or to so many spins.
 _FLATTEST, _COARSEST, _ONE_STEP = 0.6, 0.1, 1.07
 _MOST_GROWTH, _MOST_SMALL_SPINS = 4.0, 300
@@ -47,7 +48,8 @@ def sizes(magnet: Magnet, effort: float, count: int) -> list[Size]:
     spins = base.prod(dtype=float) * 2 ** (d * (count - 1)) * magnet.spins
 
     neighbours = model.concentration[model.bonds[:, :2]].prod(axis=1).sum() / magnet.spins
-    rounds = _ROUNDS * effort * _SPINS / spins * min(1.0, _CHEAP_NEIGHBOURS / neighbours) ** 0.6
+    cost = np.clip(neighbours / _CHEAP_NEIGHBOURS, 1, None if is_alloy(model) else _MOST_COST)
+    rounds = _ROUNDS * effort * _SPINS / spins / cost**0.6
     fewest = max(_FEWEST_ROUNDS, _FEWEST_PER_SPIN_ON_AN_EDGE * spins ** (1 / d))
     chosen = []
     for halvings in reversed(range(count)):

@@ -17,6 +17,7 @@ from ..classical.varying import VaryingSampler
 from ..engine.sampler import State
 from ..engine.system import System
 from . import kernel
+from .long_bonds import TwistByWaves
 from .magnet import Magnet
 from .observables import Observables, Units
 from .twist import Twist, split_exchange
@@ -26,7 +27,7 @@ Effective = Callable[[Floats], Sequence[Model]]
 
 _MOST_PHASE_ON_A_BOND = 0.8  # of the waves, so that they do not resolve the bonds
 _NOISY_SHARE = 0.1  # of anisotropic terms that cancel at T = 0, and yet exert torques when warm
-_MOVES_BESIDE_LONG_BONDS = 3  # to a measurement, which visits them all and so costs more
+_MOVES_BESIDE_LONG_BONDS = 2  # to a measurement, which then costs more than a move
 _FELT = 0.01  # of the largest field: a weaker single-ion term hardly ever rejects the large moves
 
 
@@ -104,6 +105,13 @@ class ResponseSampler(_Sampler):
         self._tensor_bonds = np.flatnonzero(inside & model.J_tensor.any(axis=(1, 2)))
         x, y, z = twist.vectors[self._pairs].T / self.units.length
         geometry = np.column_stack([x, y, z, x * x, y * y, z * z, y * z, x * z, x * y])
+        self._by_waves = None
+        if self.near is not None and not isinstance(self, Varying):
+            terms = self.constants_of(model)[0][:, None] * geometry
+            self._by_waves = TwistByWaves(
+                system.cells, len(joined), model.bonds[self._pairs], terms
+            )
+            self._pairs, geometry = self._pairs[:0], geometry[:0]
         costs = np.zeros((len(self._tensor_bonds), 3))
         costs[:, : len(k)] = (1 - np.cos(twist.vectors[self._tensor_bonds] @ k.T)) / 2
 
@@ -161,6 +169,10 @@ class ResponseSampler(_Sampler):
         for row in range(count):
             self.move(state, rounds=self.interval)
             kernel.measure(self.probe, couplings, state["spins"], sums[row], waves[row])
+            if self._by_waves:
+                spins = np.moveaxis(self.layout.from_lanes(state["spins"]), 0, -1)
+                weights = self.probe.weight[self.system.species]
+                self._by_waves.measure(spins, weights, sums[row])
         return self.observables.rows(sums, waves)
 
     def estimates(self, means: Floats, kT: float) -> dict[str, Floats]:
