@@ -4,11 +4,11 @@
 BCC_KTC = 2.054
 # kTc/J by lattice, S and K/J. The chapter on quantum Monte Carlo measures and checks these,
 QUANTUM_KTC = {
-    ("sc", 0.5, 0): 0.838,
+    ("sc", 0.5, 0): 0.839,
     ("sc", 1, 0): 2.59,
-    ("bcc", 2.5, 0): 17.53,
-    ("sc", 1, 0.1): 2.72,
-    ("sc", 1, 1): 3.07,
+    ("bcc", 2.5, 0): 17.6,
+    ("sc", 1, 0.1): 2.67,
+    ("sc", 1, 1): 3.06,
 }
 # and those on the critical region and on films these, for classical spins.
 CLASSICAL_KTC = {("sc", 1, 0.1): 1.500, ("square", 1, 0.1): 0.717}
