@@ -48,6 +48,17 @@ def test_the_worms_see_order_in_an_easy_plane(J):
 
 
 @pytest.mark.slow
+def test_order_is_seen_above_a_spin_reorientation():
+    # The weakly bound spins give an easy plane when cold, and the others an easy axis when warm.
+    J = {("T", "T"): [1.0], ("R", "T"): [0.01]}
+    sites = {"labels": ["R", "T"], "K": [-1.5, 1.0], "S": 1}
+    model = sl.crystal(np.eye(3), [(0, 0, 0), (0.5, 0.5, 0.5)], J, **sites)
+    boxes = _pair(System.exactly(model, (4, 4, 4), 0.0, True))
+    small, large = (sample(box, 2.0, 300, 1, progress=False)[0].square for box in boxes)
+    assert np.log2(small / large) < 1
+
+
+@pytest.mark.slow
 def test_europium_oxide_is_semiclassical_and_orders_where_it_is_measured_to():
     # Passell, Dietrich and Als-Nielsen, Phys. Rev. B 14, 4897: the constants are good to 2%.
     model = sl.ferromagnet("fcc", [1.212 * kelvin, 0.238 * kelvin], S=3.5)

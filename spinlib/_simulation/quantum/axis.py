@@ -125,6 +125,25 @@ def barrier(model: Model) -> float:
     return stiffness / 2 / model.concentration.sum()
 
 
+def _barriers(model: Model, axis: Floats) -> Floats:
+    """Return by how much each ion and each bond of a cell prefers the axis to the plane."""
+    state, terms = ground_state(model), Energy.of(as_felt(model))
+    signs = state.signs[terms.i] * state.signs[terms.j] * terms.parity(state.wave_vector)
+    tensors = np.concatenate([terms.K, terms.full * signs[:, None, None] / 2])
+    barriers = np.subtract(*along_and_across(tensors, axis))
+    return np.where(np.abs(barriers) > ROUNDING * terms.scale, barriers, 0)
+
+
+def may_lie(model: Model) -> tuple[bool, bool]:
+    """Tell whether the order may lie along the axis, and whether across it.
+
+    If terms prefer each, it may do either: they fade at different rates as the magnet warms.
+    """
+    barriers = _barriers(model, conserved_axis(model, np.zeros(3)))
+    across = bool(barriers.min() < 0)
+    return bool(barriers.max() > 0) or not across, across
+
+
 def length_over_projection(
     system: System, axis: Floats, coldest: float, hottest: float
 ) -> int | None:
@@ -134,15 +153,14 @@ def length_over_projection(
     In between, and where it lies across the axis, the projection does not tell the length.
     """
     model, cells = system.crystal, prod((system.arrangement or system).cells)
-    terms, h = Energy.of(as_felt(model)), float(system.h @ axis)
-    # No cancellation counts here: opposite anisotropies leave a barrier at other temperatures.
-    tensors = np.concatenate([terms.K, terms.full / 2])
-    barrier = np.abs(np.subtract(*along_and_across(tensors, axis))).sum()
-    barrier += abs(h) * model.moment @ model.concentration / 2
-    if cells * barrier <= _FREE * coldest:
+    h, barriers = float(system.h @ axis), _barriers(model, axis)
+    zeeman = abs(h) * model.moment @ model.concentration / 2
+    if cells * (np.abs(barriers).sum() + zeeman) <= _FREE * coldest:
         return 2
+    if barriers.min() < 0 and not h:  # the easy plane may win when the magnet is warm
+        return None
     # Above the ordering temperature there is no order to hold.
-    mean_field = terms.scale * (1 + 1 / model.S.min()) / 3
+    mean_field = Energy.of(model).scale * (1 + 1 / model.S.min()) / 3
     if cells * turning_stiffness(model, axis, h) >= _HELD * min(hottest, mean_field):
         return 1
     return None

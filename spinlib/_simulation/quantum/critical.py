@@ -22,7 +22,7 @@ from ..engine.options import RunOptions
 from ..engine.sampler import Sampler, State
 from ..engine.stages import Stages
 from ..engine.system import System
-from .axis import barrier
+from .axis import barrier, may_lie
 from .series import QuantumSampler
 from .sweep import ORDER2
 
@@ -74,14 +74,17 @@ class _OrderSampler(QuantumSampler):
 
     def __init__(self, system: System) -> None:
         super().__init__(system)
-        self.across = barrier(system.crystal) < 0
+        self.along, self.across = may_lie(system.crystal)
         self.watched, self.options = ("square",), self.options | {"critical": True}
 
     def advance(self, state: State, first: int, count: int) -> Floats:
         if not self.across:  # with no field the clusters suffice
             return self.swept(state, first, count, 0.0)[0][:, None]
         rows, worms = self.swept(state, first, count, _WORM_PASSES)
-        rows[:, ORDER2] = worms / self.system.spins  # their length is the susceptibility across
+        if not self.along:
+            rows[:, ORDER2] = 0
+        # Their length is the susceptibility across. Of a sum, the part that orders first prevails.
+        rows[:, ORDER2] += worms / self.system.spins
         return rows[:, None]
 
     def estimates(self, means: Floats, kT: float) -> dict[str, Floats]:
@@ -89,7 +92,7 @@ class _OrderSampler(QuantumSampler):
 
 
 def _cost(model: Model) -> int:
-    return _DEARER if barrier(model) < 0 or is_alloy(model) else 1
+    return _DEARER if may_lie(model)[1] or is_alloy(model) else 1
 
 
 def first_box(model: Model, effort: float | None = None) -> System:
