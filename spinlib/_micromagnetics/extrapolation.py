@@ -16,6 +16,7 @@ from .goldstone import missing_waves
 
 # The step beyond the larger box, as a share of the last: 1/3 for 1/L^2, and 1/7 for 1/L^3.
 _STEP, _STEP_ERROR = 0.22, 0.12
+_SECOND_ORDER = 0.3  # times rank g^2: what may be left even where the two boxes agree
 _FAR_APART = 0.1  # relative: boxes that differ by this much obey no power, and the error doubles
 # The larger box counts at the temperatures where it is nearly the crystal, by two measures.
 _MOST_MISSING = 0.13  # g, the transverse variance of the spin waves that it lacks
@@ -63,6 +64,7 @@ def crystal_points(magnet: Magnet, boxes: list[Measured]) -> dict[str, Points]:
         own = _extrapolated(found)
         size = np.abs(own.values.T)
         doubts = [own.shared.T, wobble * size.max(axis=-1, keepdims=True)]
+        doubts.append(_SECOND_ORDER * rank * lost[1] ** 2 * size)
         if name.startswith("A"):
             doubts.append(waves * size)
         noise = np.hypot(own.noise.T, rank * lost_error * size).T

@@ -10,7 +10,7 @@ from scipy.spatial.transform import Rotation
 
 import spinlib as sl
 
-pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore:.*converged with range")]
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore:.*not converged")]
 
 QUICK = {"effort": 0.01, "seed": 1}
 SIGMAS = 5.0  # some thousand numbers are compared

@@ -138,6 +138,7 @@ def test_hard_magnet_responds_to_fields_as_its_table_says(model, cells, options)
     assert agrees(warm.chi_parallel / chi, warm.chi_parallel_error / chi, 1, 0.03)
 
 
+@pytest.mark.filterwarnings("ignore:not equilibrated")  # only the last spins of each run count
 def test_hard_magnet_has_the_stiffness_that_its_transverse_fluctuations_show():
     """A wave of tilts has the variance kT/2V(K + A k^2), so two waves give A."""
     model, L = magnet("sc", K=0.3 * J), 12

@@ -109,7 +109,7 @@ def test_an_argument_of_the_theory_asks_for_the_theory(S, options, method):
         ({"seed": "x"}, "seed = 'x'"),
         ({"threads": -1}, "threads = -1"),
         ({"executor": "no"}, "executor = 'no'"),
-        ({"method": "best"}, "method = 'best'"),
+        ({"method": "best"}, "unknown method 'best'"),
     ],
 )
 def test_an_option_that_does_not_apply_is_refused(function, options, cause):
