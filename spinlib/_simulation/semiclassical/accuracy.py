@@ -67,8 +67,8 @@ def mean_spin(model: Model) -> float:
 def anisotropy(model: Model) -> float:
     """Return the anisotropy of the record.
 
-    Single-ion terms all count, even if they cancel. Those of the bonds count by their sum, or if
-    that is less by their root mean square: many small ones of random sign do little.
+    Single-ion terms all count, even if they cancel. Those of the bonds count by their sum. What
+    cancels in that, as Kitaev's terms do, acts only in second order, and counts by its mean square.
     """
     terms, state = Energy.of(as_felt(model)), ground_state(model)
     exchange = np.abs(terms.full).max(axis=(1, 2))
@@ -76,7 +76,8 @@ def anisotropy(model: Model) -> float:
     net = terms._replace(K=0 * terms.K).anisotropy(state.signs, state.wave_vector)
     each = _spread(terms.full) + np.linalg.norm(terms.dmi, axis=1)
     total = exchange.sum() / 2  # both directions of a bond are listed
-    bonds = max(_spread(net) / total, np.hypot.reduce(each) / np.hypot.reduce(exchange))
+    scatter = np.hypot.reduce(each) / np.hypot.reduce(exchange)
+    bonds = max(_spread(net) / total, scatter**2)
     return float(ions / total + bonds)
 
 
