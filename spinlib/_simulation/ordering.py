@@ -4,7 +4,8 @@ import numpy as np
 
 from .._model import Model, ground_state
 from .._model.hamiltonian import Hamiltonian
-from .._model.single_spin import without_constants
+from .._model.single_spin import as_felt
+from .quantum.axis import barrier
 
 _ROUNDING = 1e-9  # of the largest energy of a site
 
@@ -16,16 +17,9 @@ def _has_easy_axis(model: Model) -> bool:
     return bool(first - second > _ROUNDING * terms.scale or terms.higher)
 
 
-def _lowest_across_z(model: Model) -> bool:
-    """Tell whether the exchange tensors make z harder than the plane across it."""
-    state, terms = ground_state(model), Hamiltonian.of(model)
-    xx, yy, zz = np.diag(terms.anisotropy(state.signs, state.wave_vector))
-    return bool((xx + yy) / 2 - zz > _ROUNDING * terms.scale)
-
-
 def ordering_axes(model: Model, quantum: bool = False) -> np.ndarray:
     """Return which lattice vectors to grow the box along, refusing a model with no crossing."""
-    state, felt = ground_state(model), without_constants(model) if quantum else model
+    state, felt = ground_state(model), as_felt(model) if quantum else model
     component, loops, dimension = model.connectivity
     if dimension < 2 or (dimension == 2 and state.collinear and not _has_easy_axis(felt)):
         without = " and it has no easy axis" if dimension == 2 else ""
@@ -38,10 +32,11 @@ def ordering_axes(model: Model, quantum: bool = False) -> np.ndarray:
             f"there is no crossing to rely on: collinear states are unstable, and the model has "
             f"{state}. Look for the peak of the heat capacity in monte_carlo"
         )
-    if quantum and (K := felt.K.min()) < 0:
-        raise ValueError(f"K = {K:g} must be 0 or above: the quantum cumulant is that of Mz")
-    if quantum and _lowest_across_z(felt):
-        raise ValueError("the spins must order along z: the quantum cumulant is that of Mz")
+    if quantum and barrier(model) < 0:
+        raise ValueError(
+            "the spins order in an easy plane, and the quantum cumulant is that of the moment "
+            'along its normal: use curie_temperature with method="qmc"'
+        )
     axes = model.connectivity.extended
     endless_parts = np.unique(component[model.bonds[loops.any(axis=1), 0]])
     if axes.sum() > dimension or len(endless_parts) > 1:
