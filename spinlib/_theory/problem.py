@@ -56,6 +56,7 @@ class Problem(NamedTuple):
     gap: float = np.inf
     allowed_error: float = 0.0  # of an interpolated state; at 0 nothing is interpolated
     exact_ions: bool = False  # whether it takes `weiss` to solve it
+    panels: int = 0  # of the zone's rule, if the curve is interpolated
 
 
 def require_held(model: Model) -> None:
@@ -163,7 +164,7 @@ def _on_the_lattice(problem: Problem, gap: float, accuracy: float | None) -> Pro
 
     costly = len(orbits.site_orbit) > 1 and equations.bands.size > _COSTLY
     if costly and orbits.digits < _INTERPOLATED_DIGITS and not equations.h.any():
-        problem = problem._replace(allowed_error=10 ** -(orbits.digits + 0.5))
+        problem = problem._replace(allowed_error=10 ** -(orbits.digits + 0.5), panels=panels)
         equations = replace(equations, tolerance=10 ** -(orbits.digits + _SPARE_DIGITS_OF_NODES))
     if accuracy is not None and error > _SHORTFALL * 10**-orbits.digits:
         text = (

@@ -22,7 +22,7 @@ from .problem import Problem, pose
 #: Fractions of the longest bond. What cutting the bonds there changes is taken as the error.
 OUTER = np.array([0.7, 0.8, 0.9, 1.0])
 _LONG_LIST = 8  # shells; a shorter list is a model, and not the start of a tail
-_TC_CONVERGED, _A_CONVERGED = 0.03, 0.1
+_TC_CONVERGED, _A_CONVERGED = 0.03, 0.1  # relative changes that are not worth a warning
 _WEAK = 0.25  # of the strongest bond
 _TOLERANCE = 1e-4  # of the equations, for four digits of Tc
 _NO_VERDICT = _NOT_CONVERGED, _REFUSED = "not converged", "refused"
@@ -119,12 +119,14 @@ def verdict(model: Model, rows: list[Range]) -> tuple[str, bool]:
         return f"{start} can change the order: Tc and A have not converged", True
     Tc = max(abs((row.kT or 0) - last.kT) for row in outer) / (last.kT or 1)
     A = max(abs((row.stiffness or 0) / last.stiffness - 1) for row in outer)
-    unsettled = [name for name, x in (("Tc", Tc > _TC_CONVERGED), ("A", A > _A_CONVERGED)) if x]
     text = f"{start} changes Tc by up to {Tc:.1%} and A by up to {A:.1%}"
-    if unsettled:
-        verb = "has" if len(unsettled) == 1 else "have"
-        return f"{' and '.join(unsettled)} {verb} not converged with range: {text}", True
-    return text, False
+    if Tc > _TC_CONVERGED:
+        unsettled = "Tc and A have" if A > _A_CONVERGED else "Tc has"
+    elif A > _A_CONVERGED:
+        unsettled = "A has"
+    else:
+        return text, False
+    return f"{unsettled} not converged with range: {text}", True
 
 
 def _instability(model: Model, rows: list[Range]) -> tuple[str, bool]:

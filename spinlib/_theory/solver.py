@@ -137,7 +137,8 @@ class Solver:
         """Return what `solve` does, without warning of its notes."""
         kT, fields = _checks.temperatures(kT), _fields(h)
         distinct, index = np.unique(kT, return_inverse=True)
-        parts, notes = [], []
+        parts: list[States] = []
+        notes: list[Remark] = []
         for field in fields.reshape(-1, 3):
             problem = pose(self._model, field, self._theory)
             problem.magnet.left_out.require_harmless(problem.gap, Tc_only=False)

@@ -2,6 +2,8 @@
 
 import pickle
 import re
+import subprocess
+import sys
 
 import numpy as np
 import pandas as pd
@@ -36,7 +38,20 @@ def test_what_is_not_named_follows_the_spins(spins, given, meant):
 def test_the_result_says_where_the_default_is_poor():
     hard, sheet = sl.ferromagnet("sc", K=1.0), sl.ferromagnet("square", K=0.01)
     assert all("15-30%" in str(sl.solve(model, 0.3)) for model in (hard, sheet))
-    assert "note" not in str(sl.solve(hard.replace(K=0.01), 0.3))
+    assert sl.solve(hard.replace(K=0.01), 0.3).notes == ()
+
+
+def test_a_sweep_warns_once_of_what_its_notes_hold():
+    with pytest.warns(UserWarning, match="an estimate") as warned:
+        sweep = sl.solve(sl.alloy("bcc", {"A": 0.8}, 1.3), 1.0, [[0], [0.1]], "cgf")
+    assert [str(warning.message) for warning in warned] == list(sweep.notes)
+    assert len(warned) == 1 and sweep.notes[0] in str(sweep)
+
+
+def test_one_band_is_solved_without_numba():
+    program = "import sys, spinlib as sl; sl.solve(sl.ferromagnet('bcc'), 1).m; print(*sys.modules)"
+    loaded = subprocess.check_output([sys.executable, "-c", program], text=True).split()
+    assert "spinlib._theory" in loaded and "numba" not in loaded
 
 
 def test_the_constants_of_a_file_are_for_classical_spins():
@@ -58,6 +73,19 @@ def test_a_deep_fold_is_refused_and_solve_shows_it(function):
     kT = float(re.search(r"kT = (\S+)", str(refusal.value))[1])
     before, after = sl.solve(model, kT * np.array([0.99, 1.1]), 0, "qgf", "swendsen").m
     assert before > 0.3 and after == 0
+
+
+@pytest.mark.parametrize(("J2", "folds"), [(-0.6, True), (0.2, False)])
+def test_a_large_cell_finds_the_folds_of_its_primitive_one(monkeypatch, J2, folds):
+    monkeypatch.setattr(problem, "_COSTLY", 0)
+    one = sl.ferromagnet("bcc", [1, J2], S=0.5)
+    two = one.replace(moment=[1, 1.01])  # hides the translation from the solver
+    if folds:
+        with pytest.raises(ValueError, match="folds back"):
+            sl.curie_temperature(two, "qgf", accuracy=1e-4)
+    else:
+        expected = sl.curie_temperature(one, "qgf")
+        assert sl.curie_temperature(two, "qgf", accuracy=1e-4) == pytest.approx(expected, rel=2e-4)
 
 
 def test_a_zone_average_that_falls_short_says_how_far_it_came():

@@ -31,16 +31,33 @@ TWO_MAGNETS = sl.ferromagnet("bcc", [0, 1]).replace(S=[1, 2])
         ({"model": "bcc"}, "must be a Model"),
         ({"model": BCC.replace(S=1.2)}, "S = 1.2 must be a multiple of 1/2"),
         ({"model": square(K=-0.1)}, "turn freely in a plane"),
-        ({"model": sl.ferromagnet("fcc", -1)}, "line of soft modes.*no ordering temperature"),
-        ({"model": sl.ferromagnet("triangular", -1)}, r"non-collinear.*\(0.3333, 0.3333, 0\)"),
-        ({"model": sl.ferromagnet("sc", [1, 0, 0, -0.5])}, "unstable.*wave vector"),
         ({"model": TWO_MAGNETS}, "independent"),
         ({"model": square(K=1e-30)}, "too small to resolve"),
     ],
 )
 def test_solve_names_what_is_wrong(arguments, message):
-    with pytest.raises(ValueError, match=message):
+    with pytest.raises(ValueError, match=message) as refusal:
         sl.solve(**{"model": BCC, "kT": 1.0, "method": "qgf", "decoupling": "callen"} | arguments)
+    assert not isinstance(refusal.value, sl.Unstable | sl.NotConverged)
+
+
+@pytest.mark.parametrize(
+    ("model", "h", "message"),
+    [
+        (sl.ferromagnet("fcc", -1), 0, "line of soft modes.*no ordering temperature"),
+        (sl.ferromagnet("triangular", -1), 0, r"non-collinear.*\(0.3333, 0.3333, 0\)"),
+        (sl.ferromagnet("sc", [1, 0, 0, -0.5]), 0, "unstable.*wave vector"),
+        (sl.ferromagnet("bcc", -1, K=0.1), 5.0, "past the spin-flop field"),
+    ],
+)
+def test_an_unstable_state_is_told_from_bad_input(model, h, message):
+    with pytest.raises(sl.Unstable, match=message):
+        sl.solve(model, 1.0, h, "qgf", "callen")
+
+
+def test_a_fault_in_an_own_decoupling_is_not_taken_for_the_end_of_a_branch():
+    with pytest.raises(ValueError, match="must be finite"):
+        sl.curie_temperature(BCC, "qgf", lambda m: m if m < 0.1 else np.nan)
 
 
 def test_the_bound_of_a_spiral_checks_its_arguments_too():

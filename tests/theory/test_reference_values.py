@@ -41,20 +41,38 @@ def test_rpa_curie_temperature_holds_watsons_integral(lattice):
     )
 
 
+def reduced_curie_temperature(method, decoupling):
+    J, S = 1.44e-21, 2.5
+    return sl.curie_temperature(sl.ferromagnet("bcc", J, S=S), method, decoupling) / (8 * J * S**2)
+
+
 @pytest.mark.parametrize(
     ("method", "decoupling", "printed"),
     [
         ("qgf", "rpa", "0.335"),
         ("qgf", "copeland-gersch", "0.335"),
-        ("qgf", "callen", "0.3791"),  # the paper rounds this to 0.380
         ("qgf", "swendsen", "0.354"),
-        *[(method, "rpa", "0.2393") for method in ("cgf", "csd")],  # and this to 0.240
         *[(method, "callen", "0.262") for method in ("cgf", "csd")],
         *[(method, "swendsen", "0.262") for method in ("cgf", "csd")],
         ("mft", "rpa", "0.333"),
     ],
 )
 def test_table_of_bastardis_et_al(method, decoupling, printed):
-    J, S = 1.44e-21, 2.5
-    kTc = sl.curie_temperature(sl.ferromagnet("bcc", J, S=S), method, decoupling)
-    assert f"{kTc / (8 * J * S**2):.{len(printed) - 2}f}" == printed
+    assert f"{reduced_curie_temperature(method, decoupling):.3f}" == printed
+
+
+W = WATSON["bcc"]
+
+
+@pytest.mark.parametrize(
+    ("method", "decoupling", "printed", "closed_form"),
+    [
+        ("qgf", "callen", 0.380, 1.4 / (3 * W) * (1 + 1.4 / 3 * (W - 1) / W)),  # (S + 1)/S = 1.4
+        ("cgf", "rpa", 0.240, 1 / (3 * W)),
+        ("csd", "rpa", 0.240, 1 / (3 * W)),
+    ],
+)
+def test_entries_that_the_paper_rounds_upward(method, decoupling, printed, closed_form):
+    found = reduced_curie_temperature(method, decoupling)
+    assert found == pytest.approx(closed_form, rel=1e-9)
+    assert 0 < printed - found < 1e-3

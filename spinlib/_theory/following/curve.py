@@ -120,7 +120,7 @@ class DensityCurve:
 
     def _solved_at(self, log_kT: Floats) -> CurvePoints:
         """Find the roots by inverse interpolation, or by bisection where that stops gaining."""
-        found, last_miss = np.full((2, len(log_kT)), np.inf)
+        found, last_miss = np.full(len(log_kT), np.inf), np.full(len(log_kT), np.inf)
         for _ in range(_MOST_ROUNDS):
             p, _, heights = self.known
             right = np.searchsorted(np.maximum.accumulate(heights), log_kT - self.noise)

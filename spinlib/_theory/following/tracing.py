@@ -40,7 +40,7 @@ def _stages(curve: DensityCurve, log_kT: Floats, ordered: bool) -> list[Floats |
     hottest = _hottest(equations, log_kT)
     curie = equations.orbits.scale / (3 * _least_zeeman_energy(equations))  # m = 1/(3 rho)
     if curve.allowed_error:  # one by one, and so none beyond those that are needed
-        bloch = _SPARSE_BLOCH if equations.method.quantum else []
+        bloch = _SPARSE_BLOCH if equations.method.quantum else np.empty(0)
         below = [P_COLDEST, *bloch, *_SPARSE] if ordered else []
         return [*below, P_CRITICAL, *np.log(curie * _SPARSE_PARAMAGNETIC), hottest]
     stages: list[Floats | float] = [_COOL, _WARM] if ordered else []

@@ -72,14 +72,26 @@ def zone_rule(orbits: Orbits, panels: int) -> tuple[Rule, float]:
     return _refined(orbits, panels, Couplings(sigma, J, orbits.anisotropy))  # it holds the order
 
 
+def rough_rule(orbits: Orbits, panels: int) -> Rule:
+    """Return the lowest order of that rule, unchecked: enough to compare two states."""
+    faces = _faces(orbits, _ORDERS[0])
+    radial = graded(0, panels, 3), gauss(0, GRADING**-panels, 1)
+    rule = join([pyramids(faces, part) for part in radial])
+    return rule._replace(weights=rule.weights / rule.weights.sum())
+
+
+def _faces(orbits: Orbits, order: int) -> tuple[Floats, Floats]:
+    rotations = np.unique(orbits.rotations[keeps_cube(orbits.rotations)], axis=0)
+    return surface(orbits.metric, rotations, order)
+
+
 def _refined(orbits: Orbits, panels: int, probe: Couplings) -> tuple[Rule, float]:
     """Converge the three outer shells one by one, and then one order for all the inner ones."""
     d = orbits.dimension
     centre = Rule(np.zeros((1, d)), np.array([GRADING ** (-panels * d)]), np.zeros(1, bool))
     if d == 0:
         return centre, 0.0
-    rotations = np.unique(orbits.rotations[keeps_cube(orbits.rotations)], axis=0)
-    faces = cache(partial(surface, orbits.metric, rotations))
+    faces = cache(partial(_faces, orbits))
 
     # Bose's function has poles close to the real axis, which the classical probe does not see.
     # It takes a radial point for each digit. Nearer to k = 0, far bonds add fewer wiggles to that.
