@@ -59,12 +59,13 @@ class LatticeMatrix(NamedTuple):
         rows = self.i[:, None] * c + np.arange(c)
         columns = self.j[:, None] * c + np.arange(c)
         elements = (rows[:, :, None] * n * c + columns[:, None]).ravel()
-        if q.ndim == 1:
-            terms = self.on_bonds * np.exp(2j * np.pi * (self.offsets @ q))[:, None, None]
+        if q.size == 3:
+            terms = self.on_bonds * np.exp(2j * np.pi * (self.offsets @ q.ravel()))[:, None, None]
             sums = np.zeros((n * c) ** 2, dtype=complex)
             np.add.at(sums, elements, terms.ravel())
         else:  # bonds with one offset share their phases
-            _, first, same = np.unique(row_keys(self.offsets), True, True)
+            keys = row_keys(self.offsets)
+            _, first, same = np.unique(keys, return_index=True, return_inverse=True)
             where = elements, np.repeat(same, c * c)
             blocks = csr_array((self.on_bonds.ravel(), where), shape=((n * c) ** 2, len(first)))
             sums = (blocks @ np.exp(2j * np.pi * (self.offsets[first] @ q.reshape(-1, 3).T))).T

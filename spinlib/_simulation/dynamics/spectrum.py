@@ -9,8 +9,8 @@ from ..._model import Model, ground_state
 from ..._model.alloy import average_crystal, is_alloy
 from ..._model.hamiltonian import Hamiltonian
 from ..._model.harmonic import hessian
+from ..._model.magnons import curvature, describe, exchange_matrix
 from ..._model.parameters import further_terms, zeeman_factors
-from ..._model.stability import curvature, describe, exchange_matrix
 from ..._model.terms import off_axis
 from ..._printing import Tabular, with_error
 from ..._warnings import warn

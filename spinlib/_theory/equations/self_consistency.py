@@ -17,8 +17,8 @@ import numpy as np
 
 from ..._checks import Floats
 from ..._errors import Unstable
+from ..._model.magnons import exchange_matrix
 from ..._model.single_spin import average_of_rank
-from ..._model.stability import exchange_matrix
 from ..._model.symmetry import Primitive
 from ..magnet.cubic import Curvature
 from ..magnet.orbits import Orbits

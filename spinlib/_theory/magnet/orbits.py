@@ -10,8 +10,8 @@ from ..._model import Model
 from ..._model.bonds import connectivity, reverse, row_keys
 from ..._model.cells import cell_origins, doubling_basis, supercell
 from ..._model.lattice import is_integer, shortest_basis, small_steps, triangular_basis
+from ..._model.magnons import curvature, exchange_matrix
 from ..._model.parameters import zeeman_factors
-from ..._model.stability import curvature, exchange_matrix
 from ..._model.symmetry import Operation, Primitive, point_group, primitive, translations
 
 _MOST_SITES = 200

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from ..._checks import Floats
-from ..._model.stability import curvature
+from ..._model.magnons import curvature
 from ..._model.symmetry import Primitive
 from ..equations.canted import CantedEquations
 from ..equations.self_consistency import Equations, Fields

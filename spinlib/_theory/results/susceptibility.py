@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from ..._checks import Floats
+from ..._model.magnons import exchange_matrix
 from ..._model.order import is_compensated
-from ..._model.stability import exchange_matrix
 from ..._progress import counting
 from ..equations.self_consistency import Equations
 from ..following.branches import Branch

@@ -8,7 +8,7 @@ import numpy as np
 from ..._checks import Floats
 from ..._errors import NotConverged, Unstable
 from ..._model.bonds import row_keys
-from ..._model.stability import describe
+from ..._model.magnons import describe
 from ..._progress import tick
 from ..magnet.orbits import Orbits, keeps_cube
 from ..spin_waves.bands import Couplings, OneBand, Rule, SpinWaves

@@ -1,9 +1,12 @@
-"""Linear spin waves about a collinear state."""
+"""Linear spin waves about a collinear state, where one number describes the tilt of a spin.
+
+Wave vectors k are Cartesian. `harmonic` has the waves about any state.
+"""
 
 import numpy as np
 
 from .._checks import Floats
-from .harmonic import LatticeMatrix, Twist
+from .harmonic import LatticeMatrix
 from .model import Model
 from .parameters import bond_vectors
 
@@ -17,15 +20,9 @@ def exchange_matrix(model: Model, k: Floats, sigma: Floats, J: Floats) -> np.nda
     A Dzyaloshinskii-Moriya vector D along the spins enters as the complex J - iD.
     """
     i, j = model.bonds[:, 0], model.bonds[:, 1]
-    fields = np.diag(np.bincount(i, J.real * sigma[j], minlength=len(sigma)))
-    return fields - fourier_sum(model, k, J * np.sqrt(sigma[i] * sigma[j]))
-
-
-def fourier_sum(model: Model, k: Floats, hopping: np.ndarray) -> np.ndarray:
-    """Return the sums of a value on each bond times exp(i k.R), shape (len(k), n, n)."""
-    matrix = LatticeMatrix.on(model, np.zeros(len(model.S)), hopping)
-    q = k @ model.cell.T / (2 * np.pi)
-    return matrix.at(q[0])[None] if len(q) == 1 else matrix.at(q)
+    fields = np.bincount(i, J.real * sigma[j], minlength=len(sigma))
+    matrix = LatticeMatrix.on(model, fields, -J * np.sqrt(sigma[i] * sigma[j]))
+    return matrix.at(k @ model.cell.T / (2 * np.pi))
 
 
 def curvature(model: Model, sigma: Floats, J: Floats, local: Floats, inertia: Floats) -> Floats:
@@ -58,10 +55,6 @@ def curvature(model: Model, sigma: Floats, J: Floats, local: Floats, inertia: Fl
     others = np.abs(energies) > _ROUNDING * np.abs(matrix).max()
     coupling = modes[:, others].T @ velocity
     return (direct - (coupling.T / energies[others]) @ coupling) / norm
-
-
-def twist_stiffness(model: Model, sigma: Floats, J: Floats) -> Floats:
-    return Twist.of(model, J * sigma[model.bonds[:, 0]] * sigma[model.bonds[:, 1]]).stiffness
 
 
 def describe(k: Floats) -> str:
