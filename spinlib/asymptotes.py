@@ -22,7 +22,7 @@ from ._model.terms import Exchange, Quadratic
 from ._theory import METHODS, Choices
 from ._theory.equations.decoupling import find_decoupling
 from ._theory.magnet.orbits import Orbits, orbits_of
-from ._theory.spin_waves.bands import Couplings, OneBand
+from ._theory.spin_waves.bands import EffectiveCouplings, OneBand
 from ._theory.zone.box import box_rule
 from ._theory.zone.lattice import lattice_bands, panels_for
 
@@ -355,7 +355,7 @@ def _band(model: Model, cells: tuple[int, int, int] | None) -> tuple[Floats, Flo
     else:
         band = OneBand.on(orbits, box_rule(orbits, model, cells, gapless=True))
     J = orbits.J / (orbits.J @ orbits.bonds_in)
-    modes = band.modes(Couplings(np.ones((1, 1)), J[None], np.zeros((1, 1))), None)
+    modes = band.modes(EffectiveCouplings(np.ones((1, 1)), J[None], np.zeros((1, 1))), None)
     drop, weights = modes.energies[0], modes.shares[0, :, 0]
     return drop[weights != 0], weights[weights != 0]
 

@@ -61,13 +61,15 @@ def test_A_is_the_spin_wave_stiffness_times_the_density_of_angular_momentum(meth
 def test_A_is_the_least_energy_of_a_slow_twist():
     """Sites at no centre of symmetry lag behind the twist, so the sum of J r^2 is too large."""
     model = lopsided()
+    model = model.replace(cell=2 * model.cell)  # as far apart as real atoms
     i, j = model.bonds[:, :2].T
     r = (model.positions[j] + model.bonds[:, 2:] - model.positions[i]) @ model.cell
     springs, q = model.J * model.S[i] * model.S[j], np.array([0.3, -0.5, 0.8])
     lag = np.eye(3)[j] - np.eye(3)[i]
     angles = np.linalg.lstsq(lag.T * springs @ lag, -lag.T * springs @ (r @ q), rcond=1e-12)[0]
     rigid, relaxed = (springs @ (r @ q + lag @ phi) ** 2 / 4 for phi in (0 * angles, angles))
-    A = sl.micromagnetics(model, 0, "mft").A_tensor
+    with pytest.warns(UserWarning, match="have not converged"):  # its eight bonds look like a tail
+        A = sl.micromagnetics(model, 0, "mft").A_tensor
     assert q @ A @ q == close(relaxed * MEV / ANGSTROM / np.linalg.det(model.cell))
     assert relaxed < 0.95 * rigid
 

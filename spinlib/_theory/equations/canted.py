@@ -13,7 +13,7 @@ from ..._checks import Floats
 from ..._model.harmonic import LatticeMatrix, frame_about
 from ..._model.symmetry import Primitive
 from ..magnet.orbits import Orbits, orbit_means
-from ..spin_waves.bands import Couplings, Modes, Rule
+from ..spin_waves.bands import EffectiveCouplings, Modes, Rule
 from ..spin_waves.many_bands import MatrixBands
 from .self_consistency import Equations, Fields
 
@@ -34,7 +34,7 @@ class CantedBands(MatrixBands):
         super().__init__(bonds, orbits.site_orbit.repeat(2), rule, invertible)
         self._imaginary = True
 
-    def modes(self, couplings: Couplings, signs: Floats | None) -> Modes:
+    def modes(self, couplings: EffectiveCouplings, signs: Floats | None) -> Modes:
         hopping, change = self._sums.change(couplings.J.reshape(len(couplings.J), -1))
         at_zero = _block_diagonal(couplings.local) - hopping
         if signs is None and self._invertible:
@@ -92,10 +92,12 @@ class CantedEquations(Equations):
             weights = orbits.sites_in * orbits.concentration * sigma
             directions = _minimise(b, H, weights, directions + _FIRST_TILT * lean)
         pull = np.vecdot(directions, b + np.einsum("bacx,bcx->bax", H, directions))
-        couplings = Couplings(sigma, J, pull - orbits.neighbour_sum(J, sigma))
+        couplings = EffectiveCouplings(sigma, J, pull - orbits.neighbour_sum(J, sigma))
         return fields._replace(couplings=couplings, directions=directions)
 
-    def _blocks(self, fields: Fields, cell: Primitive, rows: slice = slice(None)) -> Couplings:
+    def _blocks(
+        self, fields: Fields, cell: Primitive, rows: slice = slice(None)
+    ) -> EffectiveCouplings:
         """Return the 2 x 2 blocks of the spin-wave matrix on each bond and site of a cell."""
         orbits = self.orbits
         sigma, J, local = (values[rows] for values in fields.couplings)
@@ -107,7 +109,7 @@ class CantedEquations(Equations):
         w = w * np.sqrt(sigma)[..., None, None]
         i, j = site[cell.model.bonds[:, :2].T]
         hopping = (w[:, i].conj() * on_bonds[:, bond, None]) @ w[:, j].mT
-        return Couplings(sigma, hopping, own[:, site])
+        return EffectiveCouplings(sigma, hopping, own[:, site])
 
     def modes(self, fields: Fields, static: bool) -> Modes:
         if self.method.mean_field:

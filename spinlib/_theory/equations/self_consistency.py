@@ -22,7 +22,7 @@ from ..._model.single_spin import average_of_rank
 from ..._model.symmetry import Primitive
 from ..magnet.cubic import Curvature
 from ..magnet.orbits import Orbits
-from ..spin_waves.bands import Couplings, Modes, SpinWaves
+from ..spin_waves.bands import EffectiveCouplings, Modes, SpinWaves
 from .decoupling import Decoupling, rpa
 from .methods import SMALLEST_RHO, Method
 from .occupations import bose_occupations, classical_occupations
@@ -39,7 +39,7 @@ class Fields(NamedTuple):
     anisotropy_factor: Floats  # K_eff/K
     cubic: Floats  # the K that cubic anisotropy stands for where its curvature is 1
     Q: np.ndarray
-    couplings: Couplings
+    couplings: EffectiveCouplings
     directions: Floats  # (batch or 1, site orbits or 1, 3) of the spins, in the rotated frame
     B: Floats  # the anomalous term of a tilt that is the same on every site
 
@@ -139,7 +139,9 @@ class Equations:
                 J = J - 1j * D
                 excess = excess - D * Q.imag
             local = local + orbits.neighbour_sum(excess, sigma)
-        return Fields(m, transverse, factor, cubic, Q, Couplings(sigma, J, local), _Z, B=0 * m)
+        return Fields(
+            m, transverse, factor, cubic, Q, EffectiveCouplings(sigma, J, local), _Z, B=0 * m
+        )
 
     def fields(self, state: Floats) -> Fields:
         """Return m, the effective couplings and the directions that go with these states."""

@@ -9,7 +9,7 @@ from ..equations.ion import Ion
 from ..equations.self_consistency import Fields
 from ..equations.weiss import COLDEST, CONVERGED, DISORDERED, FREE, NOISE, Weiss
 from ..problem import Problem
-from ..spin_waves.bands import Couplings
+from ..spin_waves.bands import EffectiveCouplings
 from .states import States, toward
 
 _, _Y, _Z = np.eye(3)
@@ -42,7 +42,7 @@ class WeissStates(States):
             anisotropy_factor=factor,
             cubic=np.zeros_like(sigma),
             Q=Q,
-            couplings=Couplings(sigma, J, energy - orbits.neighbour_sum(J, sigma)),
+            couplings=EffectiveCouplings(sigma, J, energy - orbits.neighbour_sum(J, sigma)),
             directions=np.reshape(directions, (len(kT), -1, 3)),
             B=np.zeros_like(sigma),
         )

@@ -17,7 +17,7 @@ class Rule(NamedTuple):
     goldstone: np.ndarray  # (n,) where the lowest mode is left out of every sum
 
 
-class Couplings(NamedTuple):
+class EffectiveCouplings(NamedTuple):
     """What sets the spin waves of a batch of states. The last axis is over orbits."""
 
     sigma: Floats  # <S^z>
@@ -41,7 +41,7 @@ class SpinWaves(Protocol):
     def size(self) -> int:
         """Array elements that one state needs, to size the batches."""
 
-    def modes(self, couplings: Couplings, signs: Floats | None) -> Modes:
+    def modes(self, couplings: EffectiveCouplings, signs: Floats | None) -> Modes:
         """Diagonalise the spin-wave matrix at every wave vector.
 
         `signs` gives the sense in which each site orbit precesses. None promises occupations
@@ -72,7 +72,7 @@ class OneBand(NamedTuple):
     def size(self) -> int:
         return len(self.weights)
 
-    def modes(self, couplings: Couplings, signs: Floats | None) -> Modes:
+    def modes(self, couplings: EffectiveCouplings, signs: Floats | None) -> Modes:
         sigma, J, local = couplings
         energies = local + (sigma * J * self.z) @ self.one_minus_gamma.T
         return Modes(energies, self.weights[None, :, None])
@@ -89,7 +89,7 @@ class FlatBands:
         self._orbits = orbits
         self.size = len(orbits.S) ** 2 + len(orbits.J)
 
-    def modes(self, couplings: Couplings, signs: Floats | None) -> Modes:
+    def modes(self, couplings: EffectiveCouplings, signs: Floats | None) -> Modes:
         sigma, J, local = couplings
         return Modes(local + self._orbits.neighbour_sum(J, sigma), np.eye(sigma.shape[1])[None])
 

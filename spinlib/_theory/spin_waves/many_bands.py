@@ -4,7 +4,7 @@ import numpy as np
 
 from ..._checks import Floats, Ints
 from ..magnet.orbits import Orbits, orbit_means
-from .bands import Couplings, Modes, OneBand, Rule
+from .bands import EffectiveCouplings, Modes, OneBand, Rule
 from .lattice_sums import LatticeSums, Triangles
 
 _FEWEST_TO_INVERT = 3  # rows; for fewer, the kernel saves less than it takes to load
@@ -98,7 +98,7 @@ class ManyBands(MatrixBands):
         super().__init__(bonds, orbits.site_orbit, rule, invertible, both_ways=orbits.chiral)
         self._orbits, self._ends = orbits, bonds[:, :2].T.copy()
 
-    def modes(self, couplings: Couplings, signs: Floats | None) -> Modes:
+    def modes(self, couplings: EffectiveCouplings, signs: Floats | None) -> Modes:
         orbits, identity = self._orbits, np.eye(self._sums.rows)
         root = np.sqrt(couplings.sigma)[:, orbits.site_orbit]
         J = orbits.on_each_bond(couplings.J)

@@ -11,7 +11,7 @@ from ..._model.bonds import row_keys
 from ..._model.magnons import describe
 from ..._progress import tick
 from ..magnet.orbits import Orbits, keeps_cube
-from ..spin_waves.bands import Couplings, OneBand, Rule, SpinWaves
+from ..spin_waves.bands import EffectiveCouplings, OneBand, Rule, SpinWaves
 from ..spin_waves.many_bands import bands_on
 from .compression import compressed
 from .quadrature import GRADING, gauss, graded, join, pyramids, surface
@@ -65,11 +65,13 @@ def zone_rule(orbits: Orbits, panels: int) -> tuple[Rule, float]:
                 f"{describe(orbits.soft_direction)} have no stiffness. On such a line of soft "
                 "modes, as of a frustrated lattice, the theory has no ordering temperature"
             )
-        return _refined(orbits, panels, Couplings(sigma, J, np.zeros_like(sigma)))
+        return _refined(orbits, panels, EffectiveCouplings(sigma, J, np.zeros_like(sigma)))
     except (Unstable, NotConverged):
         if orbits.anisotropy.max() <= 0:
             raise
-    return _refined(orbits, panels, Couplings(sigma, J, orbits.anisotropy))  # it holds the order
+    return _refined(
+        orbits, panels, EffectiveCouplings(sigma, J, orbits.anisotropy)
+    )  # it holds the order
 
 
 def rough_rule(orbits: Orbits, panels: int) -> Rule:
@@ -85,7 +87,7 @@ def _faces(orbits: Orbits, order: int) -> tuple[Floats, Floats]:
     return surface(orbits.metric, rotations, order)
 
 
-def _refined(orbits: Orbits, panels: int, probe: Couplings) -> tuple[Rule, float]:
+def _refined(orbits: Orbits, panels: int, probe: EffectiveCouplings) -> tuple[Rule, float]:
     """Converge the three outer shells one by one, and then one order for all the inner ones."""
     d = orbits.dimension
     centre = Rule(np.zeros((1, d)), np.array([GRADING ** (-panels * d)]), np.zeros(1, bool))
@@ -124,7 +126,11 @@ def _refined(orbits: Orbits, panels: int, probe: Couplings) -> tuple[Rule, float
 
 
 def _converge(
-    orbits: Orbits, probe: Couplings, shell: Callable[[int], Rule], lowest: int, rest: Floats
+    orbits: Orbits,
+    probe: EffectiveCouplings,
+    shell: Callable[[int], Rule],
+    lowest: int,
+    rest: Floats,
 ) -> tuple[int, Floats, float]:
     """Return the first order that two higher ones confirm, its integrals, and their error.
 
@@ -160,7 +166,7 @@ def _converge(
     )
 
 
-def _probe(orbits: Orbits, rule: Rule, couplings: Couplings) -> tuple[Floats, np.ndarray]:
+def _probe(orbits: Orbits, rule: Rule, couplings: EffectiveCouplings) -> tuple[Floats, np.ndarray]:
     """The averages of 1/E_k at T = 0 without a gap, the hardest that the solver will take."""
     bands = bands_on(orbits, rule, invertible=orbits.digits <= _INVERTIBLE_DIGITS)
     modes = bands.modes(couplings, None)
