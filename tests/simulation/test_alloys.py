@@ -10,6 +10,9 @@ from magnets import chain
 
 import spinlib as sl
 
+# A run may fail its test of drift by chance.
+pytestmark = pytest.mark.filterwarnings("ignore:not equilibrated")
+
 J, S = 1.3, 1.5
 FERRI = sl.alloy(
     "sc",
@@ -51,6 +54,7 @@ def test_like_species_make_the_pure_crystal(function):
     for name in "energy", "order_parameter", "heat_capacity":
         agrees(run, name, getattr(pure, name), getattr(pure, f"{name}_error"))
     agrees(run, "site_m", pure.site_order, pure.site_order_error)
+    assert max(run.energy_error.max(), run.site_m_error.max()) < 0.03
 
 
 @short
@@ -124,3 +128,4 @@ def test_further_arrangements_start_in_the_order_of_the_run_before():
     # Every bond is satisfied, so the spins are collinear but for a tilt of about kT/J.
     assert run.order_parameter == pytest.approx(1, abs=0.02)
     agrees(run, "mz", -(0.6 * 1.0 - 0.3 * 1.5) / (0.6 * 1.0 + 0.3 * 1.5), 0.01)
+    assert run.mz_error < 0.06

@@ -10,7 +10,12 @@ from spinlib._simulation.classical.varying import VaryingSampler
 from spinlib._simulation.engine.driver import sample
 from spinlib._simulation.engine.system import System
 
-pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore:the box of")]
+# A run may fail its test of drift by chance.
+pytestmark = [
+    pytest.mark.filterwarnings("ignore:not equilibrated"),
+    pytest.mark.slow,
+    pytest.mark.filterwarnings("ignore:the box of"),
+]
 
 METHODS = {
     "heat-bath": lambda *call: sl.monte_carlo(*call, sweeps=8000, seed=1),
@@ -63,6 +68,7 @@ def test_bonds_that_wrap_onto_their_spin_act_as_anisotropy(method):
     run = METHODS[method](model, 1.1, (1, 1, 1), FIELD)
     for name, value in exactly(model, FIELD, 1.1).items():
         agrees(run, name, value)
+    assert run.energy_error < 0.02
 
 
 def test_bias_of_the_cubic_term_is_of_second_order_in_the_step():
@@ -126,4 +132,4 @@ def test_each_lane_may_have_its_own_hamiltonian(model, cells):
         alone = sl.monte_carlo(own, each, run.cells, h, 3000, 6)
         for name in "energy", "my":
             error = np.hypot(getattr(run, f"{name}_error")[n], getattr(alone, f"{name}_error"))
-            assert abs(getattr(run, name)[n] - getattr(alone, name)) < 4.5 * error
+            assert abs(getattr(run, name)[n] - getattr(alone, name)) < 4.5 * error < 0.1

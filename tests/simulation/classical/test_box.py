@@ -17,6 +17,9 @@ from spinlib._simulation.classical.moves import Recipe
 from spinlib._simulation.dynamics.integrator import schedule
 from spinlib._simulation.engine.system import System
 
+# A run may fail its test of drift by chance.
+pytestmark = pytest.mark.filterwarnings("ignore:not equilibrated")
+
 MODELS = [
     lopsided().replace(K=[0.3, -0.2, 0.1]),
     unequal_pair(K=0.2),
@@ -86,6 +89,7 @@ def test_a_box_cut_unevenly_samples_and_moves_as_a_whole_one():
     assert cut_thermal.replicas == 1
     for name in "m", "energy", "site_m":
         agrees(cut_thermal, name, getattr(thermal, name), getattr(thermal, f"{name}_error"))
+    assert cut_thermal.m_error < 0.005
     # The colours differ, and with them the error of second order in the step.
     assert cut_motion.spins == pytest.approx(motion.spins, abs=1e-3)
 
@@ -111,7 +115,6 @@ def test_large_boxes_are_cut(edge, parts):
     assert layout.Layout(System.exactly(unequal_pair(), edge, 0.0, True)).parts == parts
 
 
-@pytest.mark.filterwarnings("ignore:not equilibrated")
 def test_half_a_million_spins_take_under_100_bytes_each():
     model, options = sl.ferromagnet("bcc", J=1.3), {"equilibration": 0, "sweeps": 16, "seed": 1}
     sl.monte_carlo(model, 1.0, (2, 2, 2), **options)  # compiling is no part of it

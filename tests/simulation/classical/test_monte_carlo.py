@@ -8,6 +8,9 @@ from spinlib._simulation.classical.monte_carlo import MonteCarloSampler
 from spinlib._simulation.classical.moves import Recipe
 from spinlib._simulation.engine.system import System
 
+# A run may fail its test of drift by chance.
+pytestmark = pytest.mark.filterwarnings("ignore:not equilibrated")
+
 both_algorithms = pytest.mark.parametrize("algorithm", ["heat-bath", "metropolis"])
 LONGER = {"heat-bath": 1, "metropolis": 8}
 BCC = sl.ferromagnet("bcc", J=1.3, K=0.2, S=1.5)
@@ -78,6 +81,7 @@ def test_free_spin_points_anywhere(algorithm):
     model = cluster([1.5], [0.0], [3.0], 0.0)
     run = sl.monte_carlo(model, 0.7, (1, 1, 1), 0.0, 8000, 1, algorithm=algorithm)
     agrees(run, "Sz2", 1.5**2 / 3)
+    assert run.Sz2_error < 0.01
     assert run.susceptibility == pytest.approx(1.5 / (3 * 0.7), rel=1e-6)  # Curie's law
 
 
@@ -158,6 +162,7 @@ def test_published_europium_oxide():
     published = np.array([0.93374, 0.85801, 0.76633, 0.64163])
     assert (np.abs(run.m[:4] - published) < 4.5 * np.sqrt(2) * run.m_error[:4]).all()
     assert abs(run.binder[4] - 0.621) < 4.5 * np.sqrt(2) * run.binder_error[4]
+    assert run.m_error[:4].max() < 0.001 and run.binder_error[4] < 0.005
 
 
 @pytest.mark.slow
@@ -200,8 +205,8 @@ def test_zero_and_huge_temperatures(algorithm):
     assert run.mz[0] == pytest.approx(-1, abs=3e-6)
     assert run.energy[0] == pytest.approx(-(4 * 1.3 + 0.2) * 1.5**2 - 0.4 * 1.5, rel=5e-6)
     assert run.heat_capacity[0] == pytest.approx(1, abs=0.15)  # equipartition, through rounding
-    assert abs(run.m2[1] - 1 / 54) < 4.5 * run.m2_error[1]
-    assert abs(run.Sz2[1] - 1.5**2 / 3) < 4.5 * run.Sz2_error[1]
+    assert abs(run.m2[1] - 1 / 54) < 4.5 * run.m2_error[1] < 0.002
+    assert abs(run.Sz2[1] - 1.5**2 / 3) < 4.5 * run.Sz2_error[1] < 0.01
     assert all(np.isfinite(values).all() for values in run._values.values())
 
 

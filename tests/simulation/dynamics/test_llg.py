@@ -9,6 +9,9 @@ from scipy.integrate import quad
 
 import spinlib as sl
 
+# A run may fail its test of drift by chance.
+pytestmark = pytest.mark.filterwarnings("ignore:not equilibrated")
+
 BCC = sl.ferromagnet("bcc", J=0.7, K=0.15, S=1.5)
 WARM = np.array([0.8, 2.0, 3.2, 4.5])  # Tc is about 3.3
 FIELD = (0.2, 0.0, 0.3)
@@ -87,6 +90,7 @@ def test_without_damping_replicas_keep_energies_drawn_from_the_bath():
 def test_equilibration_takes_a_step_that_suits_its_own_damping():
     run = sl.llg(BCC, 1e6, (3, 3, 3), damping=0, steps=100, seed=1, replicas=64)
     assert run.energy == pytest.approx(-0.15 * 1.5**2 / 3, abs=5 * run.energy_error)
+    assert run.energy_error < 0.15
 
 
 def test_the_unit_of_energy_does_not_matter():

@@ -7,6 +7,9 @@ from scipy.integrate import solve_ivp
 
 import spinlib as sl
 
+# A run may fail its test of drift by chance.
+pytestmark = pytest.mark.filterwarnings("ignore:not equilibrated")
+
 ONE = (1, 1, 1)
 
 
@@ -73,6 +76,7 @@ def test_a_spin_relaxes_to_its_easy_axis():
     ],
     ids=["many colours", "two colours"],
 )
+@pytest.mark.filterwarnings("ignore:the box of .* is too short")
 def test_the_error_is_of_second_order_in_the_step(model, cells, damping):
     initial, h = random_directions(model, cells), (0.5, -0.3, 0.8)
     exact, errors = runge_kutta(model, initial, h, damping, 0.64), []

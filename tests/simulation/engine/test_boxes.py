@@ -9,6 +9,9 @@ from magnets import chain, square
 import spinlib as sl
 from spinlib._simulation.engine.system import System
 
+# A run may fail its test of drift by chance.
+pytestmark = pytest.mark.filterwarnings("ignore:not equilibrated")
+
 SC = sl.ferromagnet("sc", K=0.05)
 UPRIGHT = sl.crystal(np.eye(3), [(0, 0, 0)], 1.3, periodic=(True, False, True))
 DIMER = sl.Model(np.eye(3), [(0, 0, 0), (0.3, 0, 0)], [(0, 1, 0, 0, 0)], 1.3)

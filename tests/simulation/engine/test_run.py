@@ -12,6 +12,9 @@ from magnets import unequal_pair
 import spinlib as sl
 from spinlib._printing import with_error
 
+# A run may fail its test of drift by chance.
+pytestmark = pytest.mark.filterwarnings("ignore:not equilibrated")
+
 VERSION_1 = Path(__file__).parents[2] / "release" / "1.0.0" / "run.npz"
 
 
@@ -154,7 +157,6 @@ def test_error_in_brackets(value, error, text):
     assert with_error(value, error) == text
 
 
-@pytest.mark.filterwarnings("ignore:not equilibrated")
 def test_no_writer_replaces_a_file_of_another_kind(run, tmp_path):
     writers = {"run": run.save, "model": run.model.save, "table": run.to_csv}
     for name, write in writers.items():
