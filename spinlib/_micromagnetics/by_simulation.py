@@ -15,7 +15,7 @@ from .._simulation.engine.options import RunOptions
 from .._simulation.engine.stages import subfolder
 from .._simulation.response import Effective
 from .._simulation.response.boxes import Size, sizes
-from .._simulation.response.cell import Cell, compact_cell, is_one_magnet, separate_magnets
+from .._simulation.response.cell import CompactCell, compact_cell, is_one_magnet, separate_magnets
 from .._simulation.response.critical import Critical, critical_point
 from .._simulation.response.magnet import Magnet
 from .._simulation.response.runner import Runner, running
@@ -111,7 +111,9 @@ def by_simulation(
     )
 
 
-def _prepared(model: Model, effective: Effective | None) -> tuple[Magnet, Cell, Effective | None]:
+def _prepared(
+    model: Model, effective: Effective | None
+) -> tuple[Magnet, CompactCell, Effective | None]:
     """Return the magnet on its compact cell, and the `effective` models on that cell."""
     given, signs, _ = magnetic_cell(model)
     easy, frame = ground_state(model).axis, anisotropy_frame(model)
@@ -122,7 +124,7 @@ def _prepared(model: Model, effective: Effective | None) -> tuple[Magnet, Cell, 
     return Magnet(effective(np.zeros(1))[0], cell.signs, easy, frame), cell, effective
 
 
-def _on_cell(cell: Cell, effective: Effective, kT: Floats) -> list[Model]:
+def _on_cell(cell: CompactCell, effective: Effective, kT: Floats) -> list[Model]:
     return [cell.like(model) for model in effective(kT)]
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from .._files import FileName
 from .._model import Model, ground_state
-from .._model.energy import Energy
+from .._model.hamiltonian import Hamiltonian
 from .._remarks import warn_of
 from .._simulation.engine.options import RunOptions
 from .._theory import METHODS, Choices, solver
@@ -128,7 +128,7 @@ def why_no_order(model: Model) -> str:
         )
     if model.dimension == 3 or model.K_cubic.any():
         return ""
-    energy = Energy.of(model)
+    energy = Hamiltonian.of(model)
     hard, middle, easy = np.linalg.eigvalsh(energy.anisotropy(state.signs, state.wave_vector))
     if easy - middle > _ROUNDING * energy.scale:
         return ""

@@ -14,9 +14,9 @@ from .._model import Model, ground_state
 from .._model.model import with_quantum_K
 from .._model.order import magnetic_cell
 from .._simulation.engine.options import RunOptions
-from .._simulation.engine.stages import subfolder
+from .._simulation.engine.stages import Stages, subfolder
 from .._simulation.quantum.axis import ADVICE, ROUNDING, quenching
-from .._simulation.quantum.critical import critical_point, first_box
+from .._simulation.quantum.critical import critical_points, first_box
 from .._simulation.response.cell import compact_cell
 from .._simulation.semiclassical.accuracy import Accuracy, accuracy_of, anisotropy, mean_spin
 from .._warnings import warn
@@ -124,7 +124,7 @@ def _needs_series(model: Model, accuracy: Accuracy | None, unknown: str) -> bool
     except ValueError as error:
         if accuracy and mean_spin(model) > _LEAST_SPIN:
             return False
-        cause = str(error).removesuffix(ADVICE).rstrip(";: ")
+        cause = str(error).partition(ADVICE)[0].rstrip(";: ")
         unknown = unknown or "S = 1/2 is too small for the semiclassical method"
         raise ValueError(
             "no simulation of these quantum spins has a known error. Quantum Monte Carlo cannot "
@@ -170,13 +170,16 @@ def _by_series(
     model: Model, effort: float | None, seed: int | None, options: RunOptions
 ) -> Ordering:
     own = options | RunOptions(checkpoint=subfolder(options, "quantum"))
-    found = critical_point(_compact(model), effort, seed, own)
+    stages = Stages(seed, own)
+    for found in critical_points(_compact(model), effort, stages):
+        if effort or found.error < _GOOD_ENOUGH * found.kT:
+            break
     sizes = ", ".join(f"{spins:,}" for spins in found.spins)
     description = (
         "Quantum Monte Carlo (stochastic series expansion), with Tc from the finite-size scaling "
         f"of the order parameter in periodic boxes of {sizes} spins."
     )
-    return Ordering(found.kT, found.error, "qmc", description, found.seed)
+    return Ordering(found.kT, found.error, "qmc", description, stages.seed)
 
 
 def _with_own_error(

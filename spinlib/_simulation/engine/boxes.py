@@ -34,9 +34,13 @@ def box_for(
     Its edges along the bonded axes have the ratios `shape`, and at `least` so many cells.
     """
     bonded, wave_vector = model.connectivity.extended, ground_state(model).wave_vector
-    ratios = np.where(bonded, shape, 1.0)
-    volume = spins / model.concentration.sum() / ratios.prod()
-    edges = np.maximum(np.rint(ratios * volume ** (1 / max(bonded.sum(), 1))), least).astype(int)
+    ratios, least = np.where(bonded, shape, 1.0), np.where(bonded, least, 1)
+    free = bonded
+    for _ in range(3):  # an edge that is held at its least leaves less room for the others
+        volume = spins / model.concentration.sum() / np.where(free, ratios, least).prod()
+        ideal = np.rint(ratios * volume ** (1 / max(free.sum(), 1)))
+        free = free & (ideal >= least)
+    edges = np.where(free, ideal, least).astype(int)
     if even:
         edges += edges % 2
     return box(np.where(bonded, list(map(_fitting_edge, edges, wave_vector)), 1))

@@ -6,9 +6,11 @@ import numpy as np
 
 from ..._checks import Floats
 from ..._model import Model, ground_state
-from ..._model.energy import Energy
+from ..._model.hamiltonian import Hamiltonian, require_terms
 from ..._model.order import written
 from ..._model.parameters import single_ion_tensors
+from ..._model.single_spin import as_felt, without_constants
+from ..._model.terms import SECOND_DEGREE, Cubic, along_and_across, off_axis
 from ..engine.system import System
 
 ADVICE = "use monte_carlo with semiclassical=True, or solve"
@@ -17,21 +19,6 @@ _Z = np.array([0.0, 0.0, 1.0])
 # A barrier of this many kT raises the mean of |cos| by 1%, and a stiffness of that many lowers it
 # from 1 by 3%.
 _FREE, _HELD = 0.06, 33.0
-
-
-def as_felt(model: Model) -> Model:
-    """Return the classical model whose single-ion terms cost as much to turn as the quantum ones.
-
-    A spin 1/2 feels none of them, and a spin below 2 no cubic one.
-    """
-    S = model.S
-    second = 1 - 0.5 / S
-    fourth = second * (1 - 1 / S) * (1 - 1.5 / S)
-    return model.replace(
-        K=model.K * second,
-        K_tensor=model.K_tensor * second[:, None, None],
-        K_cubic=model.K_cubic * fourth,
-    )
 
 
 def quenching(model: Model) -> Floats:
@@ -48,34 +35,26 @@ def quenching(model: Model) -> Floats:
     return np.divide(middle - hard, enough, out=np.zeros_like(enough, float), where=whole)
 
 
-def along_and_across(tensors: Floats, axis: Floats) -> tuple[Floats, Floats]:
-    """Return each tensor's element along the axis, and its mean element across it."""
-    along = axis @ tensors @ axis
-    across = np.einsum("nxy,xy->n", tensors, np.eye(3) - np.outer(axis, axis)) / 2
-    return along, across
-
-
 def conserved_axis(model: Model, h: Floats) -> Floats:
     """Return the axis about which every term is symmetric, z if it will do. Refuse if none is."""
-    ions = single_ion_tensors(model) * (model.S > 0.75)[:, None, None]
+    # The cubic term is taken only as the constant that it is for a small spin.
+    require_terms(model, "quantum_monte_carlo", (*SECOND_DEGREE, Cubic), ADVICE)
+    felt = without_constants(model)
+    require_terms(felt, "quantum_monte_carlo", SECOND_DEGREE, ADVICE)
+    ions = single_ion_tensors(felt)
     tensors = np.concatenate([model.J_tensor, ions])
     noise = ROUNDING * max(np.abs(x).max(initial=0) for x in (model.J, tensors))
     axis = _Z
-    if _off_axis(tensors, _Z).max() > noise:
+    if _off_axis(tensors, _Z) > noise:
         axis = _own_axis(tensors)
-    elif h[:2].any() and _off_axis(tensors, h / np.linalg.norm(h)).max() <= noise:
+    elif h[:2].any() and _off_axis(tensors, h / np.linalg.norm(h)) <= noise:
         axis = h / np.linalg.norm(h)
-    sizes = {
-        "J_tensor": _off_axis(model.J_tensor, axis).max(initial=0),
-        "K_tensor": _off_axis(ions, axis).max(),
-        "K_cubic": np.abs(model.K_cubic[model.S > 1.75]).max(initial=0),
-    }
+    sizes = {"J_tensor": _off_axis(model.J_tensor, axis), "K_tensor": _off_axis(ions, axis)}
     foreign = [f"{name} up to {size:.3g}" for name, size in sizes.items() if size > noise]
     if foreign:
         raise ValueError(
             "quantum_monte_carlo needs real matrix elements that conserve M_z along some axis, so "
-            "tensors diag(a, a, c) and no cubic term; beyond that the model has "
-            f"{' and '.join(foreign)}: {ADVICE}"
+            f"tensors diag(a, a, c); beyond that the model has {' and '.join(foreign)}: {ADVICE}"
         )
     if np.abs(np.cross(h, axis)).max() > ROUNDING * np.abs(h).max():
         raise ValueError(
@@ -86,11 +65,9 @@ def conserved_axis(model: Model, h: Floats) -> Floats:
     return axis
 
 
-def _off_axis(tensors: Floats, axis: Floats) -> Floats:
-    """Return the size of what each tensor has beyond a symmetric part that is round the axis."""
-    along, across = (x[:, None, None] for x in along_and_across(tensors, axis))
-    round_part = across * np.eye(3) + (along - across) * np.outer(axis, axis)
-    return np.abs(tensors - round_part).max(axis=(1, 2))
+def _off_axis(tensors: Floats, axis: Floats) -> float:
+    """Return the most that any tensor has beyond a symmetric part that is round the axis."""
+    return np.abs(off_axis(tensors, axis)).max(initial=0)
 
 
 def _own_axis(tensors: Floats) -> Floats:
@@ -104,13 +81,13 @@ def _own_axis(tensors: Floats) -> Floats:
 
 def turning_stiffness(model: Model, axis: Floats, h: float = 0.0) -> float:
     """Return the curvature of a cell's energy at T = 0, as its order tilts away from the axis."""
-    state, terms = ground_state(model), Energy.of(as_felt(model))
+    state, terms = ground_state(model), Hamiltonian.of(as_felt(model))
     net = terms.anisotropy(state.signs, state.wave_vector)
-    along, across = along_and_across(net[None], axis)
+    along, across = along_and_across(net, axis)
     zeeman = abs(h) * model.moment * model.concentration / 2
     up = zeeman.sum() / 2 if state.wave_vector.any() else zeeman[state.signs > 0].sum()
     down = zeeman.sum() - up
-    stiffness = 2 * (along - across).item() + abs(up - down)
+    stiffness = 2 * float(along - across) + abs(up - down)
     if up * down > 0:  # once across the field the sublattices can cant, as in a spin flop
         opposed = state.signs[terms.i] * state.signs[terms.j] * terms.parity(state.wave_vector) < 0
         stiffness -= up * down / (abs(terms.J[opposed].sum()) / 2 or ROUNDING * terms.scale)
@@ -120,14 +97,14 @@ def turning_stiffness(model: Model, axis: Floats, h: float = 0.0) -> float:
 def barrier(model: Model) -> float:
     """Return the energy per spin that keeps the order along the axis; below 0, across it."""
     stiffness = turning_stiffness(model, conserved_axis(model, np.zeros(3)))
-    if abs(stiffness) < ROUNDING * Energy.of(model).scale:
+    if abs(stiffness) < ROUNDING * Hamiltonian.of(model).scale:
         return 0.0
     return stiffness / 2 / model.concentration.sum()
 
 
 def _barriers(model: Model, axis: Floats) -> Floats:
     """Return by how much each ion and each bond of a cell prefers the axis to the plane."""
-    state, terms = ground_state(model), Energy.of(as_felt(model))
+    state, terms = ground_state(model), Hamiltonian.of(as_felt(model))
     signs = state.signs[terms.i] * state.signs[terms.j] * terms.parity(state.wave_vector)
     tensors = np.concatenate([terms.K, terms.full * signs[:, None, None] / 2])
     barriers = np.subtract(*along_and_across(tensors, axis))
@@ -160,7 +137,7 @@ def length_over_projection(
     if barriers.min() < 0 and not h:  # the easy plane may win when the magnet is warm
         return None
     # Above the ordering temperature there is no order to hold.
-    mean_field = Energy.of(model).scale * (1 + 1 / model.S.min()) / 3
+    mean_field = Hamiltonian.of(model).scale * (1 + 1 / model.S.min()) / 3
     if cells * turning_stiffness(model, axis, h) >= _HELD * min(hottest, mean_field):
         return 1
     return None

@@ -1,42 +1,43 @@
 """The ordering temperature of quantum spins, from how the order's square falls with the size.
 
-The mean square of the order parameter falls as L^-y. In an ordered magnet y is 0, in a disordered
-one the dimension, and at Tc it is 2 beta/nu, whatever the shape of the box. In three dimensions
-that is nearly one number for an easy axis, an easy plane and no anisotropy, which the Binder
-cumulant is not. So two boxes give y, and Tc is where a line through y(ln kT) has that value.
+At Tc the decay y of `scaling` is 2 beta/nu, whatever the shape of the box. In three dimensions that
+is nearly one number for an easy axis, an easy plane and no anisotropy, which the Binder cumulant is
+not. So two boxes give y, and Tc is where a line through y(ln kT) has that value.
 """
 
-from math import prod
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from ..._checks import Floats, Ints
+from ..._checks import Floats
+from ..._errors import NotConverged
 from ..._model import Model
 from ..._model.alloy import is_alloy
-from ..._model.energy import Energy
+from ..._model.hamiltonian import Hamiltonian
 from ..engine.alloys import Alloy, sampler_for
+from ..engine.boxes import box_for
 from ..engine.driver import example_of
-from ..engine.options import RunOptions
 from ..engine.sampler import Sampler, State
 from ..engine.stages import Stages
 from ..engine.system import System
+from ..scaling import EXPONENTS, decay
 from .axis import barrier, may_lie
 from .series import QuantumSampler
 from .sweep import ORDER2
 
 
 class _Scaling(NamedTuple):
-    decay: float  # y at Tc
-    window: float  # how far y may be from that, and still be linear in ln kT
+    window: float  # how far y may be from its value at Tc, and still be linear in ln kT
     crossover: float  # the most by which y is moved by an anisotropy that only the larger box feels
-    sharpening: float  # 2^(1/nu): the growth of y's slope when the boxes are doubled
     remaining: float  # the drift of Tc that is still to come, over that of the last doubling
 
 
 #: By dimension. The drift falls as L^-(omega + 1/nu). A sheet can order only with an easy axis.
-_SCALING = {3: _Scaling(1.037, 0.3, 0.4, 2.65, 0.27), 2: _Scaling(0.25, 0.1, 0.2, 2.0, 0.3)}
+_SCALING = {3: _Scaling(0.3, 0.4, 0.27), 2: _Scaling(0.1, 0.2, 0.3)}
 _SMALLEST_BOX, _LEAST_BOX, _LARGEST_BOX = 216, 64, 120_000  # spins
+#: At this effort the third box is the largest. More goes into longer runs.
+FULL_EFFORT = _LARGEST_BOX / 64 / _SMALLEST_BOX
 _CROSSOVER_BARRIER = 6.0  # to turning the smaller box, in kT, at which that happens
 _SHEET_BARRIER = 30.0  # a sheet's boxes must lie beyond it, or they show no transition at all
 _DEARER = 8  # what a spin costs in an alloy, or where the order lies across the axis
@@ -50,14 +51,13 @@ _FIRST_GUESS, _FIRST_WIDTH = 0.65, 0.1  # of the mean-field kTc; in ln kT
 _MOST_OPERATORS = 40  # on a spin: they grow as 1/kT, and an ordinary magnet has 3 at Tc
 _NEAR, _LONGEST_STEP = 1.6, 3.0  # widths
 _MOST_BATCHES, _MOST_STEPS = 3, 16  # for one pair of boxes: at Tc, and in all
-_AIM, _NOISE = 0.005, 0.002  # relative errors of Tc: in all, and of the sampling of one pair
+_NOISE = 0.002  # the relative error of Tc to which one pair of boxes is sampled
 
 
 class CriticalPoint(NamedTuple):
     kT: float
     error: float
     spins: list[int]  # of each box
-    seed: int
 
 
 class _Root(NamedTuple):
@@ -96,14 +96,14 @@ def _cost(model: Model) -> int:
 
 def first_box(model: Model, effort: float | None = None) -> System:
     """Return the smallest of the boxes, refusing a model that they cannot be sampled for."""
-    spins = min(_SMALLEST_BOX * (effort or 1), _LARGEST_BOX / 64)
+    spins = _SMALLEST_BOX * min(effort or 1, FULL_EFFORT)
     spins = max(spins / _cost(model), _LEAST_BOX)
     if model.dimension == 2:
         needed = _SHEET_BARRIER * _mean_field(model) / 2  # a sheet orders at about half of that
         if needed > barrier(model) * _LARGEST_BOX / 4:
             raise ValueError("the sheet's easy axis is too weak for any box that can be sampled")
         spins = max(spins, needed / barrier(model) / 4)
-    cells = _edges(model, spins)
+    cells = box_for(model, spins, shape=_cube_for_waves(model), least=2)
     system = System.exactly(model, cells, 0.0, True)
     if system.spins * 4**model.dimension > _LARGEST_BOX:
         raise ValueError(f"a cell of {len(model.S)} sites is too large for quantum Monte Carlo")
@@ -111,18 +111,11 @@ def first_box(model: Model, effort: float | None = None) -> System:
     return system
 
 
-def _edges(model: Model, spins: float) -> Ints:
-    """Return the cells of a box of about so many spins, which is a cube for the spin waves."""
-    terms, axes = Energy.of(model), model.connectivity.extended
+def _cube_for_waves(model: Model) -> Floats:
+    """Return the ratios of the edges, in cells, of a box that is a cube for the spin waves."""
+    terms = Hamiltonian.of(model)
     spans = model.positions[terms.j] + terms.offsets - model.positions[terms.i]
-    lengths = np.sqrt(np.abs(terms.full).max(axis=(1, 2)) @ spans**2)[axes]
-    for unit in np.geomspace(1, 1e4, 400) / lengths.max():
-        edges = np.maximum(np.round(lengths * unit), 2).astype(int)
-        if prod(edges) * model.concentration.sum() > 0.8 * spins:
-            break
-    cells = np.ones(3, int)
-    cells[axes] = edges
-    return cells
+    return np.sqrt(np.abs(terms.full).max(axis=(1, 2)) @ spans**2)
 
 
 def _doubled(system: System) -> System:
@@ -130,28 +123,25 @@ def _doubled(system: System) -> System:
     return System.exactly(system.model, cells, 0.0, True)
 
 
-def critical_point(
-    model: Model, effort: float | None, seed: int | None, options: RunOptions
-) -> CriticalPoint:
-    """Measure kTc in three boxes; with no `effort`, in more until it is good to half a per cent.
+def critical_points(model: Model, effort: float | None, stages: Stages) -> Iterator[CriticalPoint]:
+    """Yield kTc from three boxes, and again after each further doubling that can be afforded.
 
     The model's cell must hold its order, and be one magnet.
     """
-    scaling, boxes = _SCALING[model.dimension], [first_box(model, effort)]
-    search = _Search(model, effort or 1.0, Stages(seed, options))
-    roots: list[_Root] = []
-    guess, width = search.first_look(boxes[0])
-    while True:
-        noise = _NOISE if roots else 2 * _NOISE  # the first pair gives only the drift
-        roots.append(root := search.root(boxes[-1], guess, width, noise))
-        boxes.append(_doubled(boxes[-1]))
-        guess, width = root.log_kT, scaling.window / (root.slope * scaling.sharpening)
-        if len(roots) == 1:
-            continue
-        log_kT, error = _extrapolated(roots[-2], root, scaling, boxes[-2])
-        if effort or error < _AIM or _doubled(boxes[-1]).spins * _cost(model) > _LARGEST_BOX:
-            kT = float(np.exp(log_kT))
-            return CriticalPoint(kT, kT * error, [box.spins for box in boxes], search.stages.seed)
+    scaling, search = _SCALING[model.dimension], _Search(model, effort or 1.0, stages)
+    first = first_box(model, effort)
+    guess, width = search.first_look(first)
+    before = search.root(first, guess, width, 2 * _NOISE)  # this pair gives only the drift
+    boxes = [first, _doubled(first)]
+    while len(boxes) == 2 or _doubled(boxes[-1]).spins * _cost(model) <= _LARGEST_BOX:
+        smaller = boxes[-1]
+        boxes.append(_doubled(smaller))
+        width = scaling.window / (before.slope * search.sharpening)
+        root = search.root(smaller, before.log_kT, width, _NOISE)
+        log_kT, error = _extrapolated(before, root, scaling, smaller)
+        kT = float(np.exp(log_kT))
+        yield CriticalPoint(kT, kT * error, [box.spins for box in boxes])
+        before = root
 
 
 def _extrapolated(
@@ -171,7 +161,10 @@ def _extrapolated(
 class _Search:
     def __init__(self, model: Model, effort: float, stages: Stages) -> None:
         self.stages, self.scaling = stages, _SCALING[model.dimension]
-        self.sweeps = _SWEEPS * max(effort / (_LARGEST_BOX / 64 / _SMALLEST_BOX), 1)
+        self.sweeps = _SWEEPS * max(effort / FULL_EFFORT, 1)
+        exponents = EXPONENTS[model.dimension]
+        self.at_Tc = exponents.decay
+        self.sharpening = 2 ** (1 / exponents.nu)  # of y's slope, when the boxes are doubled
 
     def first_look(self, box: System) -> tuple[float, float]:
         """Return roughly ln kTc and the width of the critical region, from short runs."""
@@ -183,14 +176,14 @@ class _Search:
         centre = max(centre, np.log(coldest))
         for _ in range(_MOST_STEPS):
             points = self._batch(samplers, centre + width * _POINTS, _LEAST_SWEEPS)
-            root = _fitted(points, self.scaling.decay)
+            root = _fitted(points, self.at_Tc)
             step = self._step(points, root, centre, width)
             centre += step
             if root and abs(step) < width:
                 return centre, self.scaling.window / root.slope
             if centre < np.log(coldest):
                 break
-        raise ValueError(
+        raise NotConverged(
             f"quantum Monte Carlo finds no transition, having looked as far as kT = "
             f"{np.exp(points[0, 0]):.3g}: the magnet may stay a paramagnet"
         )
@@ -202,7 +195,7 @@ class _Search:
             batch = self._batch(samplers, centre + width * _POINTS, self.sweeps)
             points = np.hstack([points, batch])
             near = points[:, np.abs(points[0] - centre) < _NEAR * width]
-            root = _fitted(near, self.scaling.decay)
+            root = _fitted(near, self.at_Tc)
             step = self._step(near, root, centre, width)
             centre += step
             if root is None:
@@ -213,7 +206,7 @@ class _Search:
                 batches += 1
                 if root.error < noise or batches == _MOST_BATCHES:
                     return root
-        raise ValueError(
+        raise NotConverged(
             f"quantum Monte Carlo finds no sharp transition in {_doubled(box)}, near kT = "
             f"{np.exp(centre):.3g}: raise effort"
         )
@@ -223,7 +216,7 @@ class _Search:
         if root:
             longest = _LONGEST_STEP * width
             return float(np.clip(root.log_kT - centre, -longest, longest))
-        miss = (self.scaling.decay - points[1].mean()) / self.scaling.window
+        miss = (self.at_Tc - points[1].mean()) / self.scaling.window
         return float(np.clip(miss, -2, 2) * width)
 
     def _batch(self, samplers: list[Sampler | Alloy], log_kT: Floats, sweeps: float) -> Floats:
@@ -239,7 +232,7 @@ class _Search:
             run, _ = self.stages.run(sampler, kT, own, usual_equilibration=equilibration)
             logs.append(np.log(run.square))
             variance += shared * (run.square_error / run.square) ** 2
-        return np.array([np.log(kT), (logs[0] - logs[1]) / np.log(2), variance**0.5 / np.log(2)])
+        return np.array([np.log(kT), decay(*logs), variance**0.5 / np.log(2)])
 
 
 def _pair(box: System) -> list[Sampler | Alloy]:
@@ -248,19 +241,21 @@ def _pair(box: System) -> list[Sampler | Alloy]:
 
 def _mean_field(model: Model) -> float:
     """Return Gershgorin's bound on the kTc that mean-field theory gives the bonds alone."""
-    terms, ends = Energy.of(model), np.sqrt((1 + 1 / model.S) / model.concentration)
+    terms, ends = Hamiltonian.of(model), np.sqrt((1 + 1 / model.S) / model.concentration)
     bonds = np.abs(terms.full).max(axis=(1, 2)) * ends[terms.i] * ends[terms.j]
     return float(np.bincount(terms.i, bonds).max() / 3)
 
 
-def _fitted(points: Floats, decay: float) -> _Root | None:
+def _fitted(points: Floats, at_Tc: float) -> _Root | None:
     """Return where a line through the points has this y, or None if it does not clearly rise."""
     x, y, errors = points
     # Short runs give rough error bars, which as weights would favour the points that err low.
     error = np.sqrt(np.mean(errors**2))
-    slope, offset = np.polyfit(x - x.mean(), y - decay, 1)
-    scatter = np.sum((offset + slope * (x - x.mean()) - y + decay) ** 2) / (len(x) - 2)
-    error, spread = max(error, np.sqrt(scatter)), np.linalg.norm(x - x.mean())
+    centred, excess = x - x.mean(), y - at_Tc
+    slope, offset = np.polyfit(centred, excess, 1)
+    scatter = np.sum((offset + slope * centred - excess) ** 2) / (len(x) - 2)
+    error = max(error, np.sqrt(scatter))
+    spread = np.linalg.norm(centred)
     if slope * spread < 2 * error:
         return None
     shift = -offset / slope

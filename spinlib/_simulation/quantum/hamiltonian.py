@@ -7,18 +7,19 @@ import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
-from ..._checks import Floats, Ints, quantum_spins
+from ..._checks import Floats, Ints, box, quantum_spins
 from ..._memory import require_memory
 from ..._model import Model
 from ..._model.parameters import single_ion_tensors, zeeman_factors
+from ..._model.terms import along_and_across
 from ..engine.system import System
-from .axis import ADVICE, ROUNDING, along_and_across
+from .axis import ADVICE, ROUNDING
 
 _LARGEST_SPIN = 10_000  # legs count in 16 bits
 _BYTES_PER_SPIN, _BYTES_PER_BOND = 300.0, 160.0
 
 
-class Hamiltonian(NamedTuple):
+class XXZ(NamedTuple):
     """constant - sum [Jz Sz Sz + Jxy (Sx Sx + Sy Sy)] - sum [K Sz^2 + h Sz], with Jxy, h >= 0.
 
     A spin's index is cell * sites + site.
@@ -43,25 +44,26 @@ class _Pairs(NamedTuple):
     Jxy: Floats
 
 
-def hamiltonian(system: System, axis: Floats) -> Hamiltonian:
+def hamiltonian(system: System, axis: Floats) -> XXZ:
     """Return what is to be sampled, with `axis` as z, refusing what cannot be."""
     model = system.model
     _require_spins(model)
     require_memory(_BYTES_PER_SPIN * system.spins, str(system))
-    i, j, Jz, Jxy = pairs = _pairs(system, axis)
+    pairs = _pairs(system, axis)
     _require_no_sign_problem(system, axis, pairs)
 
     along, in_plane = along_and_across(single_ion_tensors(model), axis)
     h = abs(system.h @ axis) * zeeman_factors(model)
     per_site = (model.S, along - in_plane, in_plane, h, model.moment, model.K_cubic)
     S, K, in_plane, h, moment, cubic = (np.tile(x, prod(system.cells)) for x in per_site)
+    i, j, Jz, Jxy = pairs
     own = i == j  # a spin bonded to its own image
     K[i[own]] += (Jz - Jxy)[own]
     in_plane[i[own]] += Jxy[own]
     bonds = i[~own], j[~own], Jz[~own], np.abs(Jxy[~own])
     X = S * (S + 1)
     constant = cubic @ (X * (X + 0.5) / 5) - in_plane @ X  # below S = 2 the cubic term is a number
-    return Hamiltonian(S, K, h, moment, _signs(system), *bonds, float(constant))
+    return XXZ(S, K, h, moment, _signs(system), *bonds, float(constant))
 
 
 def _require_spins(model: Model) -> None:
@@ -110,8 +112,8 @@ def _frustrated(pairs: _Pairs, spins: int) -> np.ndarray:
 def _require_no_sign_problem(system: System, axis: Floats, pairs: _Pairs) -> None:
     if not _frustrated(pairs, system.spins).any():
         return
-    cells = [L + L % 2 * wraps for L, wraps in zip(system.cells, system.periodic, strict=True)]
-    even = system._replace(cells=(cells[0], cells[1], cells[2]))
+    cells = np.array(system.cells)
+    even = system._replace(cells=box(np.where(system.periodic, cells + cells % 2, cells)))
     if even.cells != system.cells and not _frustrated(_pairs(even, axis), even.spins).any():
         raise ValueError(
             f"cells = {system.cells} has an odd periodic edge, which frustrates the antiparallel "

@@ -45,12 +45,17 @@ class QuantumSampler(Sampler):
         self.axis = conserved_axis(system.crystal, system.h)
         H = hamiltonian(system, self.axis)
         self.terms, self._staggered = split(H), bool((H.sign < 0).any())
-        self.options = {} if self.axis[2] == 1 else {"axis": (self.axis.round(9) + 0.0).tolist()}
+        self.options = {}
+        if self.axis[2] != 1:
+            self.options["axis"] = (self.axis.round(9) + 0.0).tolist()  # -0.0 becomes 0.0
         coldest, hottest = (0.0, np.inf) if kT is None else (float(kT.min()), float(kT.max()))
         self._whole = length_over_projection(system, self.axis, coldest, hottest)
-        self.columns = SITES + len(system.model.S) + len(NET_COLUMNS) * self._staggered
+        self.columns = SITES + len(system.model.S)
         self.state_bytes = self._bytes_at(np.inf if kT is None else coldest)
-        self.watched = ("mz2", "energy", *("abs_nz",) * self._staggered)
+        self.watched = ("mz2", "energy")
+        if self._staggered:
+            self.columns += len(NET_COLUMNS)
+            self.watched += ("abs_nz",)
 
     def _bytes_at(self, kT: float) -> float:
         """Return the size of a chain, refusing one that cannot be held."""

@@ -25,7 +25,7 @@ from numpy.typing import NDArray
 
 from ..._checks import Floats
 from ..._compiled import inline
-from .hamiltonian import Hamiltonian
+from .hamiltonian import XXZ
 
 Indices = NDArray[np.int32]
 
@@ -86,7 +86,7 @@ def pair_count(graph: int, up_i: int, down_i: int, up_j: int, down_j: int) -> in
     return up_i * up_j + down_i * down_j
 
 
-def _graph_weights(H: Hamiltonian) -> tuple[Floats, Floats]:
+def _graph_weights(H: XXZ) -> tuple[Floats, Floats]:
     """Return the weight of each graph on each pair, (5, pairs), and the field left on the sites."""
     within = np.clip(H.Jz, -H.Jxy, H.Jxy)
     beyond, turn = H.Jz - within, (H.Jxy - within) / 4
@@ -101,7 +101,7 @@ def _graph_weights(H: Hamiltonian) -> tuple[Floats, Floats]:
     return weights.clip(0), (H.h - on_sites(pin)).clip(0)
 
 
-def split(H: Hamiltonian) -> Terms:
+def split(H: XXZ) -> Terms:
     """Split the Hamiltonian into its terms."""
     size = np.round(2 * H.S).astype(np.int64)
     S, K, sites = size / 2, H.K, np.arange(len(size))

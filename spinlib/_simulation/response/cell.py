@@ -10,14 +10,14 @@ import numpy as np
 
 from ..._checks import Floats, Ints
 from ..._model import Model
-from ..._model.bonds import connectivity, find_rows, row_keys
+from ..._model.bonds import find_rows, row_keys
 from ..._model.cells import pieces, supercell, taken
 from ..._model.lattice import shortest_basis, triangular_basis
 from ..._model.symmetry import primitive
-from .twist import Twist
+from .twist import twist_of
 
 
-class Cell(NamedTuple):
+class CompactCell(NamedTuple):
     """Its first `model.dimension` lattice vectors are those along which the bonds lead on."""
 
     model: Model
@@ -35,7 +35,7 @@ class Cell(NamedTuple):
         return Model(own.cell, own.positions, own.bonds[bonds >= 0], **constants)
 
 
-def compact_cell(model: Model, signs: Floats, easy: Floats) -> Cell:
+def compact_cell(model: Model, signs: Floats, easy: Floats) -> CompactCell:
     """Reduce a model whose spins point along the `easy` axis with these signs."""
     small, site_of, bond_of = primitive(model, tuple(signs))
     signs = signs[np.unique(site_of, return_index=True)[1]]
@@ -43,8 +43,8 @@ def compact_cell(model: Model, signs: Floats, easy: Floats) -> Cell:
         raise ValueError(
             "a box of this model falls into magnets with no bond between them: give one of them"
         )
-    basis = triangular_basis(connectivity(small.bonds, len(signs)).loops)
-    edges, stiffness = basis @ small.cell, Twist.of(small, signs, easy).stiffness
+    basis = triangular_basis(small.connectivity.loops)
+    edges, stiffness = basis @ small.cell, twist_of(small, signs, easy).stiffness
     _require_stiffness(stiffness, len(basis), np.abs(small.J).max() * (edges**2).sum(axis=1).min())
     basis = _completed(shortest_basis(wave_metric(edges, stiffness)) @ basis)
 
@@ -58,7 +58,7 @@ def compact_cell(model: Model, signs: Floats, easy: Floats) -> Cell:
         basis @ small.cell, positions - home, bonds, **taken(small, slice(None), slice(None))
     )
     bond_from = np.unique(bond_of, return_index=True)[1][np.argsort(row_keys(bonds))]
-    return Cell(compact, signs, model, site_of, bond_from)
+    return CompactCell(compact, signs, model, site_of, bond_from)
 
 
 def wave_metric(edges: Floats, stiffness: Floats) -> Floats:
@@ -70,7 +70,7 @@ def wave_metric(edges: Floats, stiffness: Floats) -> Floats:
 
 def is_one_magnet(model: Model) -> bool:
     """Tell whether a chain of bonds joins any two spins of the crystal, or of one sheet."""
-    component, loops, _ = connectivity(model.bonds, len(model.S))
+    component, loops, _ = model.connectivity
     if component.any():
         return False
     return round(abs(np.linalg.det(_completed(triangular_basis(loops))))) == 1
@@ -83,7 +83,7 @@ def separate_magnets(model: Model) -> list[Model]:
         if piece.dimension < 2:
             continue
         if not is_one_magnet(piece):  # its copies interpenetrate
-            loops = triangular_basis(connectivity(piece.bonds, len(piece.S)).loops)
+            loops = triangular_basis(piece.connectivity.loops)
             piece = pieces(supercell(piece, _completed(loops)))[0]
         found[tuple(np.sort(np.concatenate([piece.J, piece.K, piece.S])))] = piece
     return list(found.values())

@@ -7,15 +7,15 @@ from scipy.sparse.linalg import spsolve
 
 from ..._checks import Floats
 from ..._model import Model
-from ..._model.collinear import relaxed
-from ..._model.energy import Energy, frame_about
+from ..._model.hamiltonian import Hamiltonian
+from ..._model.harmonic import site_hessian
 from ..._model.symmetry import point_group
+from ..._model.terms import Cubic, Quadratic
 from .cell import wave_metric
-from .twist import Twist
+from .twist import twist_of
 
 _ROUNDING = 1e-9
 _MOST_SEARCHED_SITES = 200  # a search for symmetries costs the cube of the sites
-_ZONE_CENTRE = np.zeros(3)
 
 
 class Magnet:
@@ -29,7 +29,7 @@ class Magnet:
         self.model, self.signs, self.easy = model, signs, easy
         self.dimension, self.spins = model.dimension, float(model.concentration.sum())
         self.moments = model.moment * model.concentration
-        self.energy, self.twist = Energy.of(model), Twist.of(model, signs, easy)
+        self.energy, self.twist = Hamiltonian.of(model), twist_of(model, signs, easy)
         self.stiffness = self.twist.stiffness
         self.metric = wave_metric(model.cell[: self.dimension], self.stiffness)
 
@@ -42,7 +42,7 @@ class Magnet:
         mixed = [np.outer(a, b) + np.outer(b, a) for a, b in ((x, y), (x, z), (y, z))]
         biaxial = (np.outer(x, x) - np.outer(y, y)) / 2
         self.shapes = np.array([np.outer(z, z) - np.eye(3) / 3, biaxial, *mixed])
-        self.K = self.constants(self.energy.anisotropy(signs, _ZONE_CENTRE) + self._by_canting())
+        self.K = self.constants(self.energy.anisotropy(signs) + self._by_canting())
         self.K_cubic = float(self.energy.cubic.sum())
         #: The sum of the sizes of all anisotropic terms, whether they cancel or not.
         self.anisotropy = float(np.abs(self.energy.K).sum() + np.abs(self.energy.cubic).sum())
@@ -53,7 +53,7 @@ class Magnet:
         # Near Tc a site counts by the square of its magnetization, and so of its exchange field.
         shares = self.weights / self.weights.max()
         critical = self.energy._replace(K=self.energy.K * shares[:, None, None] ** 2)
-        gains, axes = np.linalg.eigh(critical.anisotropy(signs * shares, _ZONE_CENTRE))
+        gains, axes = np.linalg.eigh(critical.anisotropy(signs * shares))
         #: As rows, the directions that order first, second and last, and the K by which each lags.
         self.critical_axes, self.lags = axes.T[::-1], gains[-1] - gains[::-1]
         self.lags[self.lags < _ROUNDING * self.anisotropy] = 0
@@ -73,7 +73,7 @@ class Magnet:
         """The part of each spin along u. It is below 1 where unlike anisotropies cant the sites."""
         spins = np.outer(self.signs, self.easy)
         if len(spins) > 1 and (self.energy.tensor is not None or self.model.K_tensor.any()):
-            spins = relaxed(self.energy, spins, _ZONE_CENTRE)
+            spins = self.energy.relaxed([spins])
         u = (self.signs * self.weights * self.model.concentration) @ spins
         return (self.signs * (spins @ u) / np.linalg.norm(u)).round(12)
 
@@ -88,14 +88,12 @@ class Magnet:
         """Return the two curvatures of the free energy about its easiest direction, ascending."""
         tensor = np.tensordot(K, self.shapes[: len(K)], 1)
         choices = np.array([self.easy, *np.linalg.eigh(tensor)[1].T, np.full(3, 3**-0.5)])
-        energies = -np.einsum("ca,ab,cb->c", choices, tensor, choices)
-        energies -= K_cubic * (choices**4).sum(axis=1) / 2
+        terms = Quadratic(tensor[None]), Cubic(np.array([K_cubic]))
+        energies = np.sum([term.energy(choices[:, None])[:, 0] for term in terms], axis=0)
         size = np.abs(K).sum() + abs(K_cubic)
-        u = choices[(energies <= energies.min() + _ROUNDING * size).argmax()]
-        hessian = -2 * tensor - 6 * K_cubic * np.diag(u * u)
-        hessian += 2 * (u @ tensor @ u + K_cubic * (u**4).sum()) * np.eye(3)
-        plane = frame_about(u)[:2]
-        masses = np.linalg.eigvalsh(plane @ hessian @ plane.T)
+        easiest = choices[(energies <= energies.min() + _ROUNDING * size).argmax()]
+        hessian = sum(site_hessian(term, easiest[None])[0] for term in terms)
+        masses = np.linalg.eigvalsh(hessian)
         return np.where(masses > _ROUNDING * size, masses, 0.0)
 
     def inverse_wall(self, mass: float) -> float:

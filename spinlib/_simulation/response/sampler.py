@@ -20,7 +20,7 @@ from . import kernel
 from .long_bonds import TwistByWaves
 from .magnet import Magnet
 from .observables import Observables, Units
-from .twist import Twist, split_exchange
+from .twist import split_exchange, twist_of
 
 #: Gives a classical model for each kT, where the constants depend on the temperature.
 Effective = Callable[[Floats], Sequence[Model]]
@@ -93,7 +93,7 @@ class ResponseSampler(_Sampler):
         model, slots = system.model, self.layout.slot_of
         cells = system.arrangement.cells if system.arrangement else system.cells
         self._signs = magnet.signs[system.species]
-        twist = Twist.of(model, self._signs, magnet.easy) if system.arrangement else magnet.twist
+        twist = twist_of(model, self._signs, magnet.easy) if system.arrangement else magnet.twist
         joined, loose = _joined(model, self._signs)
         k = _wave_vectors(magnet, cells) if magnet.anisotropy else np.zeros((0, 3))
         self.units = Units(

@@ -17,8 +17,8 @@ import numpy as np
 
 from ..._checks import Floats
 from ..._model import Model, ground_state
-from ..._model.energy import Energy
-from ..quantum.axis import as_felt
+from ..._model.hamiltonian import Hamiltonian
+from ..._model.single_spin import as_felt
 from .effective import EffectiveMagnet
 
 
@@ -31,7 +31,7 @@ class Accuracy(NamedTuple):
     m: float  # absolute error, up to 0.9 Tc
 
 
-# In the comments: the error of Tc in per cent, against `critical_point`, which is good to about 0.2
+# In the comments: the error of Tc in per cent, against quantum Monte Carlo, good to about 0.2
 # in a crystal and 0.7 in a sheet. J is 1, or -1 for "AF". The errors of m are those against quantum
 # Monte Carlo in the same box, in the tests and in the chapter "Which method to trust"; a row
 # marked * has no measurement of m, and takes that of a sheet or of S = 1/2.
@@ -60,7 +60,7 @@ _SLACK = 1e-6  # for the rounding of a magnet that lies on a limit
 
 def mean_spin(model: Model) -> float:
     """Return the S of the record."""
-    terms = Energy.of(model)
+    terms = Hamiltonian.of(model)
     return float(1 / np.average(1 / model.S[terms.i], weights=np.abs(terms.full).max(axis=(1, 2))))
 
 
@@ -70,7 +70,7 @@ def anisotropy(model: Model) -> float:
     Single-ion terms all count, even if they cancel. Those of the bonds count by their sum. What
     cancels in that, as Kitaev's terms do, acts only in second order, and counts by its mean square.
     """
-    terms, state = Energy.of(as_felt(model)), ground_state(model)
+    terms, state = Hamiltonian.of(as_felt(model)), ground_state(model)
     exchange = np.abs(terms.full).max(axis=(1, 2))
     ions = _spread(terms.K).sum() + np.abs(terms.cubic).sum() / 3
     net = terms._replace(K=0 * terms.K).anisotropy(state.signs, state.wave_vector)

@@ -12,19 +12,21 @@ import numpy as np
 from scipy.interpolate import PchipInterpolator
 
 from ..._checks import Floats
+from ..._errors import NotConverged, Unstable
 from ..._model import Model, ground_state
 from ..._model.bonds import find_rows, reverse
-from ..._model.energy import Energy
+from ..._model.hamiltonian import Hamiltonian
+from ..._model.model import scaled_ions
 from ..._model.parameters import single_ion_tensors
+from ..._model.single_spin import FROZEN, langevin
 from ..engine.boxes import Cells
-from .single_spin import Lengths, langevin, lengths, saturated
-from .waves import Cell, harmonic_waves, lowest_cell
+from .single_spin import Lengths, lengths, saturated
+from .waves import OrderedCell, harmonic_waves, lowest_cell
 
 _TOLERANCE, _MOST_STEPS = 1e-11, 2000
 _DAMPING = 0.6  # for S = 1/2 near Tc a full step overshoots
 _MESH_ERROR = 2e-4  # in quanta: what a mesh that lacks the crystal's symmetry may leave
 _ZERO_POINT = 1e-3  # quanta on a spin, from which on the waves are found again
-_FROZEN = 300.0  # E/2kT beyond which a wave is empty, and its sinh would overflow
 
 
 class Effective(NamedTuple):
@@ -66,8 +68,14 @@ class EffectiveMagnet:
                 f"semiclassical=True needs collinear order, and this model has {state}: "
                 "use classical spins"
             )
-        cell = lowest_cell(Energy.of(model), np.outer(model.moment / 2, self.h), state)
-        self.waves = waves = harmonic_waves(cell, lengths.dipole, cells)
+        cell = lowest_cell(Hamiltonian.of(model, self.h), state)
+        try:
+            self.waves = waves = harmonic_waves(cell, lengths.dipole, cells)
+        except Unstable:
+            raise Unstable(
+                "semiclassical=True needs the spin waves of a state that repeats with the magnetic "
+                "cell, and in this field that state is unstable: use classical spins"
+            ) from None
         self._first, self._first_boost, self._depths = lengths, boost, _depths(cell)
         self._solved.clear()
 
@@ -95,10 +103,8 @@ class EffectiveMagnet:
         return model.replace(
             J=model.J * ends * (1 + boost),
             J_tensor=tensors,
-            K=model.K * lengths.quadrupole / S**2,
-            K_tensor=model.K_tensor * (lengths.quadrupole / S**2)[:, None, None],
-            K_cubic=model.K_cubic * lengths.hexadecapole / S**4,
             moment=model.moment * lengths.dipole / S,
+            **scaled_ions(model, lambda kind: lengths.of_rank(kind.rank) / S**kind.rank),
         )
 
     def model_at(self, kT: float) -> Model:
@@ -126,7 +132,7 @@ class EffectiveMagnet:
             if np.abs(np.append(new_n - n, new_boost - boost)).max() < _TOLERANCE:
                 return self._solved.setdefault(kT, effective)
             n, boost = n + _DAMPING * (new_n - n), boost + _DAMPING * (new_boost - boost)
-        raise ValueError(f"the semiclassical constants do not converge at kT = {kT:g}")
+        raise NotConverged(f"the semiclassical constants do not converge at kT = {kT:g}")
 
     def _step(self, kT: float, n: Floats, boost: Floats) -> tuple[Effective, Floats, Floats]:
         waves, ends = self.waves, self.model.bonds[:, :2]
@@ -166,7 +172,7 @@ class EffectiveMagnet:
         E = self.at(kT).frequencies
         if kT == 0 or not E.all():
             return float(kT > 0)
-        x = np.minimum(E / (2 * kT), _FROZEN)
+        x = np.minimum(E / kT, FROZEN) / 2
         return float(np.average((x / np.sinh(x)) ** 2, weights=self._density * (E.min() / E) ** 2))
 
     def mean_energy(self, kT: float) -> float:
@@ -227,11 +233,10 @@ def _merged(values: Floats) -> Floats:
     return (np.bincount(group, values[order]) / np.bincount(group))[group][np.argsort(order)]
 
 
-def _depths(cell: Cell) -> Floats:
+def _depths(cell: OrderedCell) -> Floats:
     """Return per spin how far each bond, ion and Zeeman term lies below its mean."""
     terms, s = cell.terms, cell.spins
-    bonds = np.einsum("bx,bxy,by->b", s[terms.i], terms.full, s[terms.j]) / 2
-    ions = np.einsum("nx,nxy,ny->n", s, terms.K, s) - np.einsum("nxx->n", terms.K) / 3
-    ions += terms.cubic * ((s**4).sum(axis=1) - 3 / 5) / 2
-    parts = bonds, ions, (cell.zeeman * s).sum(axis=1)
+    bonds = -np.sum([term.energy(s[terms.i], s[terms.j]) for term in terms.bond_terms], axis=0) / 2
+    ions = np.sum([term.mean() - term.energy(s) for term in terms.ion_terms], axis=0)
+    parts = bonds, ions, np.vecdot(terms.zeeman, s)
     return np.concatenate([cell.mean(part) for part in parts]) * cell.copies / len(s)

@@ -4,14 +4,15 @@ from functools import lru_cache
 
 import numpy as np
 
-from ..._checks import Floats, box, quantum_spins
+from ..._checks import Floats, quantum_spins
 from ..._model import Model
 from ..._model.alloy import is_alloy
-from ..._model.energy import Energy
+from ..._model.hamiltonian import Hamiltonian, require_terms
 from ..._model.model import with_quantum_K
-from ..._warnings import warn
+from ..._model.terms import SECOND_DEGREE, Cubic
+from ..._remarks import Remark, Weight
 from ..classical.varying import VaryingSampler
-from ..engine.boxes import Cells
+from ..engine.boxes import Cells, box_for
 from ..engine.driver import sample
 from ..engine.sampler import State
 from ..engine.system import System
@@ -19,12 +20,18 @@ from ..quantum.axis import quenching
 from ..simd.lanes import LANES
 from .effective import EffectiveMagnet
 
-_LARGEST_SPIN = 10_000  # a spin's levels are summed one by one
+_LARGEST_SPIN = 10_000  # far beyond where a spin is classical
 _MOST_ZERO_POINT = 0.2  # the square lattice with S = 1 lies just below
 _MOST_QUENCHING = 0.55  # up to here the method was tested
 _MAY_NOT_ORDER = (
     "the magnet may not order at all, and the semiclassical method cannot tell: use quantum Monte "
     "Carlo, or classical spins"
+)
+_TOO_SMALL = Remark(
+    "the semiclassical method expands in 1/S, and S = 1/2 is too small for it: m may be off by "
+    "0.04 and Tc by 6%, and more in a layer; use quantum_monte_carlo",
+    "small spin",
+    Weight.WARNING,
 )
 _MOST_SITES = 1000  # the waves of such a cell take half a minute
 # The pilots measure the energy to about 1%, which moves Tc by 0.1% for S = 1.
@@ -38,6 +45,7 @@ _QUADRATIC = ("m2", "mz2", "susceptibility", "connected_susceptibility")
 
 def effective_magnet(model: Model, h: Floats, cells: Cells | None) -> EffectiveMagnet:
     """Return the calibrated effective magnet for a periodic box, or for the bulk (None)."""
+    require_terms(model, "the semiclassical method", (*SECOND_DEGREE, Cubic))
     quantum_spins(model.S)
     if model.S.max() > _LARGEST_SPIN:
         raise ValueError(f"S = {model.S.max():g} is above {_LARGEST_SPIN}: use classical spins")
@@ -63,10 +71,8 @@ def effective_magnet(model: Model, h: Floats, cells: Cells | None) -> EffectiveM
 
 def _pilot_cells(model: Model) -> Cells:
     """Return edges that are even, so as not to frustrate the order, and longer than any bond."""
-    axes = model.connectivity.extended
-    edge = (_PILOT_SPINS / len(model.S)) ** (1 / max(axes.sum(), 1))
-    edges = np.maximum(np.abs(model.bonds[:, 2:]).max(axis=0, initial=0) + 1, round(edge))
-    return box(np.where(axes, edges + edges % 2, 1))
+    reach = np.abs(model.bonds[:, 2:]).max(axis=0, initial=0)
+    return box_for(model, _PILOT_SPINS, least=reach + 1, even=True)
 
 
 @lru_cache(maxsize=8)
@@ -84,7 +90,7 @@ def _calibrated(model: Model, h: tuple[float, ...], cells: Cells | None) -> Effe
 def _run_pilots(system: System, magnet: EffectiveMagnet) -> None:
     """Simulate up to twice the mean-field Tc, and then again at equal steps of the energy."""
     model = system.model
-    field = Energy.of(model).scale + np.linalg.norm(system.h) * model.moment.max() / 2
+    field = Hamiltonian.of(model).scale + np.linalg.norm(system.h) * model.moment.max() / 2
     kT = 2 / 3 * field * (1 + 1 / model.S.min()) * np.linspace(1 / LANES, 1, LANES) ** 1.5
     sampler = _Pilot(system, magnet)
     for seed in range(2):
@@ -125,13 +131,11 @@ class SemiclassicalSampler(_Pilot):
             )
         system = system._replace(model=with_quantum_K(system.model))
         cells = _pilot_cells(system.crystal) if any_box else system.cells
-        super().__init__(system, effective_magnet(system.crystal, system.h, cells), algorithm)
-        self.options |= {"semiclassical": True}
+        magnet = effective_magnet(system.crystal, system.h, cells)
         if system.model.S.min() < 0.75:
-            warn(
-                "the semiclassical method expands in 1/S, and S = 1/2 is too small for it: m may "
-                "be off by 0.04 and Tc by 6%, and more in a layer; use quantum_monte_carlo"
-            )
+            system = system.warned_of([_TOO_SMALL])
+        super().__init__(system, magnet, algorithm)
+        self.options |= {"semiclassical": True}
 
     def _mean_factor(self, kT: float) -> float:
         return float(np.average(self.magnet.site_factors(kT), weights=self.system.model.moment))

@@ -8,12 +8,12 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import ive, softmax
 
 from ..._checks import Floats
+from ..._model.single_spin import average_of_rank, bose, brillouin, langevin
 
 _NODES = 800  # linear interpolation between them errs by about 1e-5
-_WEAKEST, _STRONGEST = 0.05, 1e5  # x S and x: beyond them rounding spoils the rank 4
+_WEAKEST, _STRONGEST = 0.05, 1e5  # x S and x: the spin is then as good as hot, and as cold
 
 
 class Lengths(NamedTuple):
@@ -23,11 +23,8 @@ class Lengths(NamedTuple):
     quadrupole: Floats
     hexadecapole: Floats
 
-
-def langevin(x: Floats) -> Floats:
-    """Return coth x - 1/x for x >= 0, which may be infinite."""
-    large = np.maximum(x, 1e-3)
-    return np.where(x < 1e-3, x / 3, 1 / np.tanh(large) - 1 / large)
+    def of_rank(self, rank: int) -> Floats:
+        return {1: self.dipole, 2: self.quadrupole, 4: self.hexadecapole}[rank]
 
 
 def saturated(S: Floats) -> Lengths:
@@ -38,20 +35,15 @@ def saturated(S: Floats) -> Lengths:
 @lru_cache(maxsize=16)
 def _table(S: float) -> tuple[Floats, Lengths]:
     x = np.geomspace(_WEAKEST / S, _STRONGEST, _NODES)
-    m, X = np.arange(-S, S + 0.5), S * (S + 1)
-    weights = softmax(np.outer(x, m), axis=1)
-    moment, length = weights @ m, np.full_like(x, S)
+    spin = np.full_like(x, S)
+    moment, length = S * brillouin(x, spin), spin
     for _ in range(50):  # solve length L(x length) = moment; each step at least halves the error
         length = np.sqrt(length * moment / langevin(x * length))
-    # Stevens's operators, scaled to become Legendre's polynomials as S grows.
-    stevens = {
-        2: (3 * m**2 - X) / 2,
-        4: (35 * m**4 - (30 * X - 25) * m**2 + 3 * X**2 - 6 * X) / 8,
-    }
-    higher = [
-        weights @ operator * ive(0.5, x * length) / ive(rank + 0.5, x * length)
-        for rank, operator in stevens.items()
-    ]
+    higher = []
+    for rank in 2, 4:
+        quantum = average_of_rank(rank, bose(x), spin, quantum=True)
+        classical = average_of_rank(rank, 1 / x, length, quantum=False) / length**rank
+        higher.append(quantum / classical)
     columns = map(np.append, [length, *higher], saturated(np.array(S)))
     return np.append(langevin(x / 2) / 2, 0.5), Lengths(*columns)
 
