@@ -336,7 +336,8 @@ def _search(
     )
     lowest, highest = found.window
     if lowest >= highest:
-        raise _no_crossing(bounds, (found.y < critical[0]).any(), (found.y > critical[1]).any())
+        ordered, disordered = any(found.y < critical[0]), any(found.y > critical[1])
+        raise _no_crossing(bounds, ordered, disordered)
     return np.linspace(lowest, highest, points)
 
 

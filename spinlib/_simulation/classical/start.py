@@ -45,7 +45,7 @@ def _collinear(system: System, terms: Hamiltonian) -> Start:
     if alternates:
         terms, signs = terms.doubled(state.wave_vector), np.append(signs, -signs)
     sublattice = (signs < signs.max()).astype(int)
-    start = _rigid_sublattices(system, terms, sublattice, relax=system.h.any())
+    start = _rigid_sublattices(system, terms, sublattice, relax=bool(system.h.any()))
     if not alternates:
         return start
     cell = np.moveaxis(np.indices(system.cells), 0, -1)

@@ -13,6 +13,7 @@ from ..._model import Model
 from ..._model.model import load_model, unpacked
 from ..._model.parameters import packed
 from ..._printing import Tabular, with_error
+from ..._remarks import Remark
 from .system import System
 
 #: What presents the further arrays of a run. The method that records them fills this in.
@@ -92,7 +93,7 @@ class Run(Tabular):
         values: dict[str, np.ndarray],
         extras: dict[str, np.ndarray],
         spins: np.ndarray | None = None,  # (arrangements, systems, *cells, sites, 3)
-        notes: Iterable[str] = (),
+        notes: Iterable[Remark] = (),
     ) -> None:
         self.model, self._spins, self.notes = model, spins, tuple(notes)
         self._parameters, self._values, self._extras = parameters, values, extras
@@ -227,7 +228,8 @@ def load(path: FileName) -> Any:  # noqa: ANN401
             raise ValueError(f"it lacks {min(missing)}")
         System.exactly(model, parameters["cells"], parameters["h"], parameters["periodic"])
         _check_values(groups["values"])
-        return Run(model, parameters, groups["values"], groups["extras"], notes=header["notes"])
+        notes = map(Remark, header["notes"])
+        return Run(model, parameters, groups["values"], groups["extras"], notes=notes)
 
 
 def _check_values(values: dict[str, Floats]) -> None:
