@@ -38,8 +38,8 @@ def as_remark(note: str) -> Remark:
     return note if isinstance(note, Remark) else Remark(note)
 
 
-def warn_of(remarks: Iterable[Remark]) -> None:
+def warn_of(remarks: Iterable[str]) -> None:
     """Warn once of each remark that is more than a note."""
-    for remark in dict.fromkeys(remarks):
+    for remark in dict.fromkeys(map(as_remark, remarks)):
         if remark.weight in _CATEGORIES:
             warn(remark, _CATEGORIES[remark.weight])

@@ -28,6 +28,14 @@ def test_a_theory_and_a_saved_run_need_no_numba():
     assert "numba" not in loaded_by("sl.solve(sl.ferromagnet('bcc', 1.0), 1.0).m; sl.load")
 
 
+def test_a_theorys_table_and_Tc_load_no_simulation():
+    magnet = "sl.ferromagnet('bcc', 10.0, a=3)"
+    loaded = loaded_by(
+        f"sl.micromagnetics({magnet}, 0, 'cgf'); sl.curie_temperature({magnet}, 'cgf')"
+    )
+    assert not loaded & {"numba", "spinlib._simulation"}
+
+
 def test_every_public_name_is_listed_imported_and_pickled():
     names = {}
     exec("from spinlib import *", names)

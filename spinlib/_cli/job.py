@@ -10,14 +10,13 @@ from typing import Any
 
 from .._micromagnetics import Micromagnetics, curie_temperature, micromagnetics
 from .._micromagnetics.bond_range import range_verdict
-from .._micromagnetics.curie import why_no_order
 from .._micromagnetics.entry import SIMULATIONS
 from .._micromagnetics.likely_error import likely_error
+from .._micromagnetics.no_order import why_no_order
 from .._micromagnetics.scales import magnetic_volume
 from .._model import Model, ground_state
 from .._printing import caption
 from .._readers import Undecided, read_with_sources
-from .._remarks import Remark, Weight
 from .._theory import METHODS, Choices
 from .._warnings import warn
 from ..units import kelvin
@@ -138,9 +137,8 @@ class Job:
             from . import simulation  # it loads numba
 
             simulation.check(model, args, report)
-        notes, serious = range_verdict(model)
-        for note in notes:
-            report.note(Remark(note, weight=Weight.WARNING if serious else Weight.NOTE))
+        for remark in range_verdict(model):
+            report.note(remark)
         report.describe(model, given(args, "thickness", "Tc") if table is not None else {})
         if args.describe and "description" in report.data:
             report.say(f"\n{report.data['description']}")

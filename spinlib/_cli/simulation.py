@@ -5,7 +5,7 @@ from contextlib import suppress
 
 import numpy as np
 
-from .._micromagnetics.curie import why_no_order
+from .._micromagnetics.no_order import why_no_order
 from .._model import Model, ground_state
 from .._model.alloy import is_alloy
 from .._printing import aligned

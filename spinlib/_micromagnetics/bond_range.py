@@ -12,6 +12,7 @@ from .._model.harmonic import LatticeMatrix, Twist
 from .._model.order import magnetic_cell
 from .._model.parameters import bond_vectors
 from .._model.symmetry import primitive
+from .._remarks import Remark, Weight
 from .._theory import ranges
 
 _MESH_ENTRIES = 2e5  # wave vectors times matrix elements, for a fraction of a second
@@ -20,14 +21,14 @@ _MOST_SITES = 300  # the cost grows as their cube
 _ROUNDING = 1e-9
 
 
-def range_verdict(model: Model) -> tuple[tuple[str, ...], bool]:
-    """Return a note on what cutting the far bonds changes, and whether it deserves a warning.
+def range_verdict(model: Model) -> tuple[Remark, ...]:
+    """Return a remark on what cutting the far bonds changes: a warning, if that is much.
 
     There is none for a short list of bonds, a huge cell, or an order that is not collinear or that
     exchange alone does not hold.
     """
     if not ranges.is_long(model) or len(model.S) > _MOST_SITES or not ground_state(model).collinear:
-        return (), False
+        return ()
     cell, signs, _ = magnetic_cell(model)
     cell, site_of, _ = primitive(cell, tuple(signs))
     signs = np.sign(np.bincount(site_of, signs))
@@ -38,9 +39,9 @@ def range_verdict(model: Model) -> tuple[tuple[str, ...], bool]:
     for cutoff in ranges.cutoffs(model, ranges.OUTER).tolist():
         rows.append(ranges.Range(cutoff, order, *_estimates(cell, J * (lengths <= cutoff))))
     if rows[-1].kT is None:
-        return (), False
+        return ()
     text, serious = ranges.verdict(model, rows)
-    return (text,), serious
+    return (Remark(text, "bond range", Weight.WARNING if serious else Weight.NOTE),)
 
 
 def _estimates(cell: Model, J: Floats) -> tuple[float, float] | tuple[None, None]:

@@ -45,7 +45,6 @@ def by_theory(model: Model, choices: Choices) -> Solution:
         kTc,
         partial(_per_cell, solver),
         (*notes, *remarks),
-        warnings=remarks,
         description=theory.description,
         moments=partial(_moments, solver),
     )

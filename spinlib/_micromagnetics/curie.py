@@ -2,21 +2,13 @@
 
 from concurrent.futures import Executor
 
-import numpy as np
-
 from .._files import FileName
-from .._model import Model, ground_state
-from .._model.hamiltonian import Hamiltonian
+from .._model import Model
 from .._remarks import warn_of
-from .._simulation.engine.options import RunOptions
 from .._theory import METHODS, Choices, solver
-from .by_simulation import simulated_ordering
-from .quantum_spins import quantum_ordering
 from .request import Decoupling, Simulation, requested
 from .solution import Ordering
 from .temperature_scale import rescaled_ordering
-
-_ROUNDING = 1e-9  # of the largest energy of a site
 
 
 class Temperature(float):
@@ -87,54 +79,30 @@ def curie_temperature(
         If no error can be stated for this magnet; the message names the methods that remain. Also
         for an option that the method does not have.
     """
-    options = RunOptions(
-        threads=threads, executor=executor, checkpoint=checkpoint, progress=progress
-    )
     theory = Choices(method, decoupling, anisotropy, cells, accuracy)
-    chosen = requested(model, ("mc", "qmc", "semiclassical"), theory, effort, seed, options)
+    chosen = requested(
+        model,
+        ("mc", "qmc", "semiclassical"),
+        theory,
+        effort,
+        seed,
+        threads=threads,
+        executor=executor,
+        checkpoint=checkpoint,
+        progress=progress,
+    )
     if isinstance(chosen, Simulation):
-        found, quantum = simulated(model, chosen), chosen.quantum
+        from .simulated.entry import ordering  # it loads numba
+
+        found, quantum = ordering(model, chosen), chosen.quantum
     else:
         resolved = chosen.resolved(model)
         kT, remarks = solver.ordering(model, chosen)
-        warn_of(remarks)
         found = Ordering(kT, None, resolved.method, resolved.description, notes=remarks)
         quantum = METHODS[resolved.method].quantum
     if model.temperature_rescaling and not quantum:
         found = rescaled_ordering(found, *model.temperature_rescaling)
+    warn_of(found.notes)
     temperature = Temperature(found.kT)
     vars(temperature).update({name: getattr(found, name) for name in Ordering._fields[1:]})
     return temperature
-
-
-def simulated(model: Model, chosen: Simulation) -> Ordering:
-    """Return the ordering temperature by the chosen simulation."""
-    if reason := why_no_order(model):
-        return Ordering(0.0, 0.0, "exact", f"The ordering temperature is 0: {reason}.")
-    if chosen.quantum:
-        return quantum_ordering(model, *chosen)
-    return simulated_ordering(model, chosen.effort, chosen.seed, chosen.options)
-
-
-def why_no_order(model: Model) -> str:
-    """Return why a magnet has no transition, or "" if it may. Refuse one that cannot be found."""
-    if model.dimension < 2:
-        return f"{'a chain' if model.dimension else 'a cluster'} of spins does not order"
-    state = ground_state(model)
-    if not state.collinear:
-        raise ValueError(
-            f"the model has {state}, and only collinear order has a simulated Tc or a table. "
-            'For an upper bound give method="mft"; if far bonds are the cause, give cutoff='
-        )
-    if model.dimension == 3 or model.K_cubic.any():
-        return ""
-    energy = Hamiltonian.of(model)
-    hard, middle, easy = np.linalg.eigvalsh(energy.anisotropy(state.signs, state.wave_vector))
-    if easy - middle > _ROUNDING * energy.scale:
-        return ""
-    if middle - hard > _ROUNDING * energy.scale or energy.tensor is not None:
-        raise ValueError(
-            "this two-dimensional magnet has no easy axis, so it does not order without a gap. An "
-            "easy plane has a Kosterlitz-Thouless transition, which no method here locates"
-        )
-    return "a two-dimensional magnet does not order without a gap, which an easy axis K= would give"

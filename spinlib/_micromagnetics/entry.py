@@ -2,7 +2,6 @@
 
 from concurrent.futures import Executor
 from functools import partial
-from itertools import count
 
 from numpy.typing import ArrayLike
 
@@ -11,17 +10,12 @@ from .._checks import positive
 from .._files import FileName
 from .._model import Model, ground_state
 from .._model.order import magnetic_cell
-from .._simulation.engine.options import RunOptions
-from .._simulation.engine.stages import subfolder
+from .._remarks import Remark, warn_of
 from .._theory import METHODS, Choices
-from .._warnings import warn
 from .bond_range import range_verdict
-from .by_simulation import by_simulation
 from .by_theory import by_theory
 from .conversion import Tabulation
-from .curie import simulated, why_no_order
 from .likely_error import likely_error
-from .quantum_spins import quantum_table
 from .request import Decoupling, Simulation, requested
 from .rescaling import rescaled
 from .scales import kelvins, magnetic_volume, round_temperatures
@@ -31,8 +25,6 @@ from .temperature_scale import rescaled_solution, simulated_kT
 
 SIMULATIONS = ("mc", "semiclassical")
 _ACCURACY = 1e-4  # of a theory's zone averages: far below the error of the theory itself
-# Rescaling to a given Tc needs only the rough size of J beside the anisotropy.
-_ROUGH_EFFORT, _ROUGH_TOLERANCE = 0.02, 0.05
 
 
 def micromagnetics(
@@ -99,11 +91,18 @@ def micromagnetics(
         If no error can be stated for this magnet; the message names the methods that remain. Also
         for an option that the method does not have.
     """
-    options = RunOptions(
-        threads=threads, executor=executor, checkpoint=checkpoint, progress=progress
-    )
     theory = Choices(method, decoupling, accuracy=accuracy)
-    chosen = requested(model, SIMULATIONS, theory, effort, seed, options)
+    chosen = requested(
+        model,
+        SIMULATIONS,
+        theory,
+        effort,
+        seed,
+        threads=threads,
+        executor=executor,
+        checkpoint=checkpoint,
+        progress=progress,
+    )
     magnetic_volume(model, thickness)
     T = None if T is None else kelvins(T)
     kTc = None if Tc is None else positive("Tc", Tc) * units.kelvin
@@ -119,47 +118,21 @@ def micromagnetics(
     if scale and kTc:
         kTc = float(simulated_kT(kTc, *scale))
     if isinstance(chosen, Simulation):
-        solution = _simulated(model, chosen, kTc)
+        from .simulated import entry  # it loads numba
+
+        solution = entry.solution(model, chosen, kTc)
     else:
         solution = _by_theory(model, chosen, kTc)
     if scale:
         solution = rescaled_solution(solution, *scale)
-    convergence, serious = range_verdict(model)
-    solution = solution._replace(notes=_assumed_units(model) + solution.notes + convergence)
-    for remark in solution.warnings + (convergence if serious else ()):
-        warn(remark)
+    notes = (*_assumed_units(model), *solution.notes, *range_verdict(model))
+    solution = solution._replace(notes=notes)
+    warn_of(notes)
     volume = magnetic_volume(magnetic_cell(model).model, thickness)
     tabulation = Tabulation(model, volume, solution).with_compensation()
     if T is None:
         T = round_temperatures(solution.kTc / units.kelvin, isinstance(chosen, Simulation))
     return tabulation(T)
-
-
-def _simulated(model: Model, chosen: Simulation, kTc: float | None) -> Solution:
-    if reason := why_no_order(model):
-        raise ValueError(f"there is no Ms, A or K: {reason}")
-
-    serial = count()
-
-    def solve(model: Model) -> Solution:
-        if chosen.quantum:
-            return quantum_table(model, *chosen)
-        return by_simulation(model, chosen.effort, chosen.seed, chosen.options)
-
-    def rough_kTc(model: Model) -> float:
-        nonlocal chosen
-        own = RunOptions(
-            checkpoint=subfolder(chosen.options, f"rough-{next(serial)}"), progress=False
-        )
-        found = simulated(
-            model, chosen._replace(effort=_ROUGH_EFFORT, options=chosen.options | own)
-        )
-        chosen = chosen._replace(seed=found.seed)
-        return found.kT
-
-    if kTc is None:
-        return solve(model)
-    return rescaled(model, kTc, solve, rough_kTc, _ROUGH_TOLERANCE)
 
 
 def _by_theory(model: Model, choices: Choices, kTc: float | None) -> Solution:
@@ -172,10 +145,10 @@ def _by_theory(model: Model, choices: Choices, kTc: float | None) -> Solution:
     return solution._replace(notes=(*solution.notes, likely_error(model, choices)))
 
 
-def _assumed_units(model: Model) -> tuple[str, ...]:
+def _assumed_units(model: Model) -> list[Remark]:
     notes = []
     if not model.energy_unit:
-        notes.append("the model's energies were taken to be in meV")
+        notes.append(Remark("the model's energies were taken to be in meV", "units"))
     if not model.length_unit:
-        notes.append("the model's lengths were taken to be in angstrom")
-    return tuple(notes)
+        notes.append(Remark("the model's lengths were taken to be in angstrom", "units"))
+    return notes

@@ -1,14 +1,15 @@
 """Which method a call asks for, and whether its other options belong to that method."""
 
 from collections.abc import Callable, Iterable
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple, Unpack
 
 from .._checks import choice, count, positive
 from .._model import Model
 from .._model.model import require_model
-from .._simulation.engine.options import RunOptions, with_defaults
-from .._simulation.engine.workers import Workers
 from .._theory import METHODS, Choices
+
+if TYPE_CHECKING:  # a theory imports no simulation
+    from .._simulation.engine.options import RunOptions
 
 Decoupling = str | Callable[[float], float] | None
 
@@ -22,7 +23,7 @@ class Simulation(NamedTuple):
     method: str  # "auto" is left only for quantum spins, where it depends on the magnet
     effort: float | None
     seed: int | None
-    options: RunOptions
+    options: "RunOptions"
 
     @property
     def quantum(self) -> bool:
@@ -35,7 +36,7 @@ def requested(
     theory: Choices,
     effort: float | None,
     seed: int | None,
-    options: RunOptions,
+    **options: Unpack["RunOptions"],
 ) -> Choices | Simulation:
     """Return the theory or the simulation that is meant. `theory.method` may name either."""
     require_model(model)
@@ -52,7 +53,6 @@ def requested(
     if of_theory:
         raise ValueError(f"{of_theory[0]} is for a theory, but method = {method!r} simulates")
 
-    Workers(with_defaults(options))  # checks them
     if effort is not None and (effort := positive("effort", effort)) > _MOST_EFFORT:
         raise ValueError(f"effort = {effort:g} would take days: give at most {_MOST_EFFORT:g}")
     seed = None if seed is None else count("seed", seed, 0)

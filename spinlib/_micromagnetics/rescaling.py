@@ -7,9 +7,11 @@ import numpy as np
 
 from .. import units
 from .._checks import Floats
+from .._errors import NotConverged
 from .._model import Model
-from .._model.parameters import single_ion_tensors
+from .._model.parameters import is_isotropic
 from .._printing import with_error
+from .._remarks import Remark
 from .solution import PerCell, Solution
 
 _MOST_STEPS = 12
@@ -29,7 +31,7 @@ def rescaled(
     the factor to within `tolerance`, and proportion does the rest.
     """
     log_factor = 0.0
-    anisotropic = any(x.any() for x in (single_ion_tensors(model), model.K_cubic, model.J_tensor))
+    anisotropic = not is_isotropic(model)
     if anisotropic:
         log_factor = _secant(
             lambda x: rough_kTc(model.replace(J=model.J * np.exp(x))), kTc, tolerance
@@ -44,7 +46,7 @@ def rescaled(
         kTc_error=solution.kTc_error and 0.0,
         at=partial(_scaled_at, solution, rest, error, anisotropic),
         moments=None,
-        notes=(note, *solution.notes),
+        notes=(Remark(note, "given Tc"), *solution.notes),
     )
 
 
@@ -54,9 +56,10 @@ def _secant(kTc_at: Callable[[float], float], kTc: float, tolerance: float) -> f
         step = miss / slope
         if abs(miss) < tolerance:
             return x + step
-        x, before, miss = x + step, miss, np.log(kTc / kTc_at(x + step))
+        x += step
+        before, miss = miss, np.log(kTc / kTc_at(x))
         slope = np.clip((before - miss) / step, *_SLOPES)
-    raise ValueError(
+    raise NotConverged(
         f"no factor on J gives Tc = {kTc / units.kelvin:g} K: the anisotropy, which is kept, "
         "sets this magnet's ordering temperature"
     )

@@ -31,6 +31,10 @@ class Ordering(NamedTuple):
     seed: int | None = None
     notes: tuple[str, ...] = ()
 
+    @classmethod
+    def zero(cls, reason: str) -> "Ordering":
+        return cls(0.0, 0.0, "exact", f"The ordering temperature is 0: {reason}.")
+
 
 class Solution(NamedTuple):
     """A model as one method solves it."""
@@ -43,6 +47,5 @@ class Solution(NamedTuple):
     notes: tuple[str, ...] = ()
     kTc_error: float | None = None
     seed: int | None = None
-    warnings: tuple[str, ...] = ()  # those of the notes that the user must not miss
     description: str = ""  # one sentence, fit for the methods of a paper
     moments: Callable[[Floats], tuple[Floats, Floats]] | None = None  # `net` and the order alone

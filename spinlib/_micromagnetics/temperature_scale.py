@@ -10,6 +10,7 @@ import numpy as np
 
 from .. import units
 from .._checks import Floats
+from .._remarks import Remark
 from .solution import Ordering, PerCell, Solution
 
 
@@ -29,7 +30,10 @@ def rescaled_ordering(found: Ordering, exponent: float, kT0: float) -> Ordering:
         kT=kT,
         error=error,
         description=f"{found.description.removesuffix('.')}; temperatures were rescaled {how}.",
-        notes=(*found.notes, f"temperatures are rescaled as the model asks, {how}"),
+        notes=(
+            *found.notes,
+            Remark(f"temperatures are rescaled as the model asks, {how}", "rescaled T"),
+        ),
     )
 
 

@@ -8,6 +8,7 @@ import pytest
 import spinlib as sl
 from spinlib._micromagnetics.bond_range import range_verdict
 from spinlib._model.cells import supercell
+from spinlib._remarks import Weight
 
 # Of the first nine shells of the simple cubic lattice.
 NEIGHBOURS = np.array([6, 12, 8, 6, 24, 24, 12, 30, 24])
@@ -15,8 +16,10 @@ SQUARES = np.array([1, 2, 3, 4, 5, 6, 8, 9, 10])
 
 
 def changes(model):
-    (text,), serious = range_verdict(model)
-    return [float(number) / 100 for number in re.findall(r"([\d.]+)%", text)], serious
+    (text,) = range_verdict(model)
+    return [
+        float(number) / 100 for number in re.findall(r"([\d.]+)%", text)
+    ], text.weight > Weight.NOTE
 
 
 @pytest.mark.parametrize(("power", "converged"), [(3, False), (12, True)])
@@ -37,12 +40,10 @@ def test_the_cell_does_not_matter():
 
 
 def test_far_bonds_that_decide_the_order_are_serious():
-    (text,), serious = range_verdict(
-        sl.ferromagnet("sc", [1, -0.3, 1e-3, 1e-3, 1e-3, 0.1, *[1e-3] * 4])
-    )
-    assert serious and "can change the order" in text
+    (text,) = range_verdict(sl.ferromagnet("sc", [1, -0.3, 1e-3, 1e-3, 1e-3, 0.1, *[1e-3] * 4]))
+    assert text.weight == Weight.WARNING and "can change the order" in text
 
 
 @pytest.mark.parametrize("J", [[1, 0.1], [1, -0.5, *[1e-3] * 8]], ids=["short", "not parallel"])
 def test_it_never_stops_a_calculation(J):
-    assert not range_verdict(sl.ferromagnet("sc", J))[1]
+    assert all(x.weight == Weight.NOTE for x in range_verdict(sl.ferromagnet("sc", J)))

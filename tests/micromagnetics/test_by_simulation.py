@@ -15,7 +15,7 @@ from magnets import WATSON
 from scipy.constants import eV, mu_0
 
 import spinlib as sl
-from spinlib._micromagnetics.by_simulation import by_simulation
+from spinlib._micromagnetics.simulated.classical_spins import by_simulation
 from spinlib.units import kelvin, tesla
 
 pytestmark = pytest.mark.slow
@@ -46,6 +46,8 @@ def weak():
 
 
 def agrees(value, error, expected, slack=0.0):
+    """Error bars of over 4% of the largest value would let anything agree."""
+    assert np.max(error) < 0.04 * np.abs(expected).max()
     return (np.abs(value - np.asarray(expected)) <= SIGMAS * np.hypot(error, slack)).all()
 
 
@@ -72,7 +74,7 @@ def test_cubic_and_two_ion_constants_are_those_of_a_separate_program(term, name,
 
 
 def test_a_window_too_narrow_to_show_Tc_is_widened(monkeypatch):
-    search = "spinlib._simulation.response.critical._search"
+    search = "spinlib._micromagnetics.simulated.critical._search"
     monkeypatch.setattr(search, lambda *_: (2.03 * UNIT * kelvin, 1e-4))
     table = sl.micromagnetics(magnet(), **QUICK)
     assert agrees(table.Tc, table.Tc_error, UNIT / 0.486798) and table.Tc_error < 0.015 * table.Tc

@@ -5,8 +5,8 @@ import pytest
 from magnets import WATSON
 from scipy.special import ellipk
 
-from spinlib._micromagnetics.curves import Curve, Points
-from spinlib._micromagnetics.goldstone import missing_waves
+from spinlib._micromagnetics.simulated.curves import Curve, Points
+from spinlib._micromagnetics.simulated.goldstone import missing_waves
 
 J, KT = 1.7, 0.6
 

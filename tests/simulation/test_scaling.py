@@ -41,7 +41,7 @@ def test_a_bracket_stops_at_its_bounds():
     [
         (sl.ferromagnet("bcc"), {}, (5, 5, 5)),
         (sl.ferromagnet("bcc"), {"even": True}, (6, 6, 6)),
-        (sl.ferromagnet("bcc"), {"least": (1, 7, 1)}, (5, 7, 5)),
+        (sl.ferromagnet("bcc"), {"least": (1, 7, 1)}, (4, 7, 4)),
         (sl.ferromagnet("bcc"), {"shape": (1, 1, 4.6)}, (3, 3, 14)),
         (sl.ferromagnet("sc", J=-1.0), {"least": 7}, (8, 8, 8)),
         (sl.film(sl.ferromagnet("sc"), 2), {}, (11, 11, 1)),

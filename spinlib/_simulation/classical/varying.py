@@ -20,11 +20,15 @@ class VaryingSampler(MonteCarloSampler):
     the kernels, and the moments with which the sites count in m.
     """
 
+    varies = True  # a subclass that serves plain models too clears this for them
+
     def model_at(self, kT: float) -> tuple[Model, Floats]:
         """Return a model with the system's sites and bonds, and the field h (3,)."""
         raise NotImplementedError
 
     def start(self, kT: Floats, seed: np.random.SeedSequence) -> State:
+        if not self.varies:
+            return super().start(kT, seed)
         layout = self.layout
         each = {T: Constants.of(self.system, *self.model_at(T), layout.scale) for T in set(kT)}
         lanes = [each[T] for T in np.tile(kT, layout.parts)]
@@ -38,14 +42,17 @@ class VaryingSampler(MonteCarloSampler):
         return state | _stored("box/", lanes)
 
     def box_for(self, state: State) -> Box:
-        return _restored("box/", state, self.box)
+        return _restored("box/", state, self.box) if self.varies else self.box
 
     def split_for(self, state: State) -> tuple[Box, np.ndarray, Floats | float]:
+        if not self.varies:
+            return super().split_for(state)
         return _restored("near/", state, self._moving_box), state["far_root"], state["far_shift"]
 
     def measured(self, state: State, count: int) -> Floats:
         sums = super().measured(state, count)
-        sums[:, -1, 0] += state["shift"]
+        if self.varies:
+            sums[:, -1, 0] += state["shift"]
         return sums
 
 

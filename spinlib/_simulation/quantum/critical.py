@@ -59,6 +59,10 @@ class CriticalPoint(NamedTuple):
     error: float
     spins: list[int]  # of each box
 
+    @property
+    def relative_error(self) -> float:
+        return self.error / self.kT
+
 
 class _Root(NamedTuple):
     """Where y has its critical value, for one pair of boxes."""

@@ -5,13 +5,13 @@ from functools import partial
 
 import numpy as np
 
-from .._checks import Floats
-from .._model import Model
-from .._model.order import magnetic_cell
-from .._simulation.engine.options import RunOptions
-from .._simulation.semiclassical import EffectiveMagnet, effective_magnet
-from .by_simulation import by_simulation, simulated_ordering
-from .solution import Ordering, PerCell, Solution
+from ..._checks import Floats
+from ..._model import Model
+from ..._model.order import magnetic_cell
+from ..._simulation.engine.options import RunOptions
+from ..._simulation.semiclassical import EffectiveMagnet, effective_magnet
+from ..solution import Ordering, PerCell, Solution
+from .classical_spins import by_simulation, simulated_ordering
 
 _DESCRIPTION = (
     "Semiclassical Monte Carlo: quantum spins, as classical ones whose lengths and couplings hold "

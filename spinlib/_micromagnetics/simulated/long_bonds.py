@@ -6,7 +6,7 @@ import numpy as np
 from scipy import fft
 
 from ..._checks import Floats, Ints
-from . import kernel
+from ..._simulation.classical import response as kernel
 
 _AXES = (0, 1, 2)
 

@@ -1,20 +1,23 @@
 """The curves of the infinite classical crystal, and where they still need to be measured."""
 
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from .._checks import Floats
-from .._model.alloy import is_alloy
-from .._simulation.response.critical import Critical
-from .._simulation.response.magnet import Magnet
-from .._simulation.response.runner import Measured
-from .._simulation.simd.lanes import LANES
+from ..._checks import Floats
+from ..._model.alloy import is_alloy
+from ..._simulation.simd.lanes import LANES
+from . import tuning
+from .boxes import Size
+from .critical import Critical
 from .curves import Curve, Points, Susceptibility
 from .extrapolation import is_significant, significant_anisotropy
+from .magnet import Magnet
+from .runner import Measured
 
 
-class Exponents(NamedTuple):
+class Powers(NamedTuple):
     """The powers of 1 - T/Tc with which quantities vanish."""
 
     m: float
@@ -28,29 +31,26 @@ class Exponents(NamedTuple):
 # y = 1.79 and 0.01 of the two anisotropies. Where a transverse wave keeps its gap at Tc, its
 # constants go as powers of m.
 _EXPONENTS = {
-    1: Exponents(0.3264, 0.6528, 0.6528, 1.3056, -1.237),
-    2: Exponents(0.3486, 0.6717, 0.6972, 2.09, -1.318),
-    3: Exponents(0.3689, 0.7112, 0.86, 2.13, -1.396),
+    1: Powers(0.3264, 0.6528, 0.6528, 1.3056, -1.237),
+    2: Powers(0.3486, 0.6717, 0.6972, 2.09, -1.318),
+    3: Powers(0.3689, 0.7112, 0.86, 2.13, -1.396),
 }
-_SHEET = Exponents(1 / 8, 1 / 4, 1 / 4, 1 / 2, -7 / 4)
-
-_FEWEST_POINTS, _LEAST_REACH = 4, 0.6  # the boxes must be nearly the crystal up to this T/Tc
-_MOST_BEND, _MOST_LOG_BEND = 5e-4, 0.1  # of the value at T = 0, and of a susceptibility
-_BEND_IN_ERRORS = 3.5
-_COLLINEAR = 3e-4  # an alloy whose coldest point is this near saturation has the sums of m and K
-# Above Tc a box lacks a share of the susceptibility that goes as the square of its <m^2> over that
-# at Tc. The factor is from simple cubic, in boxes of 8^3 and 24^3.
-_MOST_CORRELATED, _LACKING, _LACKING_ERROR = 0.5, 1.1, 0.5
+_SHEET = Powers(1 / 8, 1 / 4, 1 / 4, 1 / 2, -7 / 4)
 
 
 class Crystal:
-    """The curves below Tc. Energies are for one compact cell, in the unit of J."""
+    """The curves below Tc. They were measured in the boxes of the `plan`.
 
-    def __init__(self, magnet: Magnet, critical: Critical, points: dict[str, Points]) -> None:
-        self.magnet, self.critical = magnet, critical
+    Energies are for one compact cell, in the unit of J.
+    """
+
+    def __init__(
+        self, magnet: Magnet, critical: Critical, points: dict[str, Points], plan: list[Size]
+    ) -> None:
+        self.magnet, self.critical, self.plan = magnet, critical, plan
         self.exponents = _SHEET if magnet.dimension == 2 else _EXPONENTS[critical.components]
         reached = points["order"].kT / critical.kT
-        if len(reached) < _FEWEST_POINTS or reached.max() < _LEAST_REACH:
+        if len(reached) < tuning.FEWEST_POINTS or reached.max() < tuning.LEAST_REACH:
             raise ValueError(
                 "the boxes do not keep the order of T = 0 even well below Tc: its sublattices may "
                 "turn freely, or it may change on warming. Raise effort=, or for the theory's "
@@ -60,7 +60,7 @@ class Crystal:
         self._points, total = points, magnet.moments.sum()
         site_m, power = magnet.site_m, self.exponents
         # Canting changes the constants by about its square, which the collinear sums leave out.
-        canting = 4 * (1 - site_m.min())
+        canting = tuning.CANTING_ERROR * (1 - site_m.min())
         self.site_m = self._curve("site_m", power.m, site_m, 0)
         self.order = self._curve("order", power.m, site_m @ magnet.moments / total, 0)
         self.net = self._curve("net", power.m, site_m * magnet.signs @ magnet.moments / total, 0)
@@ -80,11 +80,9 @@ class Crystal:
         points, start = self._points[name], np.asarray(start)[None]
         first = Points(np.zeros(1), start, 0 * start, doubt * np.abs(start))
         if is_alloy(self.magnet.model):  # its stiffness, and maybe its order, need arrangements
-            coldest, points = (
-                points.kept(slice(1))._replace(kT=np.zeros(1)),
-                points.kept(slice(1, None)),
-            )
-            if name.startswith("A") or self._points["order"].values[0] < 1 - _COLLINEAR:
+            coldest = points.kept(slice(1))._replace(kT=np.zeros(1))
+            points = points.kept(slice(1, None))
+            if name.startswith("A") or self._points["order"].values[0] < 1 - tuning.COLLINEAR:
                 first = coldest
         return Curve(first.joined(points), power, self.critical.kT, self.critical.error)
 
@@ -93,7 +91,7 @@ class Crystal:
         points, magnet = self._points[name], self.magnet
         if start:
             doubt = magnet.anisotropy / np.abs(magnet.twist.springs).sum()
-            points = Points(*np.array([[0], [np.log(start)], [0], [doubt]])).joined(points)
+            points = _at_zero(np.log(start), doubt).joined(points)
         return Susceptibility(points, power, self.critical.kT, self.critical.error)
 
     def _watched(self) -> list[tuple[Curve, float]]:
@@ -109,19 +107,24 @@ class Crystal:
             watched.append((self.K_cubic, np.abs(self.K_cubic.points.values).max()))
         return watched
 
-    def largest_error(self, reduced: Floats) -> float:
-        """Return that of m, A/A(0) and K/K(0), at these T/Tc."""
-        return max(curve(reduced * self.critical.kT)[1].max() / x for curve, x in self._watched())
+    @cached_property
+    def relative_error(self) -> float:
+        """The largest of m, A/A(0) and K/K(0), where their accuracy is promised."""
+        kT = tuning.PROMISED * self.critical.kT
+        return max(curve(kT)[1].max() / scale for curve, scale in self._watched())
 
     def wanted_temperatures(self) -> Floats:
         """Return a kT for each lane, where the curves bend most, or none if they are resolved."""
         kT = self.order.points.kT
         excess = np.zeros(len(kT) - 1)
         along = self.susceptibility("along", self.exponents.chi).logarithm
-        limits = [(curve, _MOST_BEND * x) for curve, x in (*self._watched(), (self.site_m, 2.0))]
-        for curve, limit in (*limits, (along, _MOST_LOG_BEND)):
+        limits = [
+            (curve, tuning.MOST_BEND * x)
+            for curve, x in (*self._watched(), (self.site_m, tuning.SITE_BEND))
+        ]
+        for curve, limit in (*limits, (along, tuning.MOST_LOG_BEND)):
             bend, noise = curve.bends()
-            ratio = (bend / np.maximum(limit, _BEND_IN_ERRORS * noise)).reshape(len(bend), -1)
+            ratio = (bend / np.maximum(limit, tuning.BEND_IN_ERRORS * noise)).reshape(len(bend), -1)
             excess[-len(bend) :] = np.maximum(excess[-len(bend) :], ratio.max(axis=1))
         if excess.max() < 1:
             return np.zeros(0)
@@ -135,13 +138,18 @@ class Crystal:
         """Return the variance of a cell's moment above Tc, against 1/kT, from Curie's law on."""
         critical, magnet = self.critical, self.magnet
         correlated = hot.mean("square") / critical.boxes[1].mean("square").mean()
-        values, noise, scatter = (x("moment2")[:, part] for x in (hot.mean, hot.noise, hot.scatter))
-        shared = np.hypot(scatter / values, _LACKING_ERROR * correlated**2)
+        values = hot.mean("moment2")[:, part]
+        noise, scatter = hot.noise("moment2")[:, part], hot.scatter("moment2")[:, part]
+        shared = np.hypot(scatter / values, tuning.LACKING_ERROR * correlated**2)
         points = Points(
-            1 / hot.kT, np.log(values) + _LACKING * correlated**2, noise / values, shared
+            1 / hot.kT, np.log(values) + tuning.LACKING * correlated**2, noise / values, shared
         )
-        kept = correlated < max(_MOST_CORRELATED, np.sort(correlated)[_FEWEST_POINTS])
+        kept = correlated < max(tuning.MOST_CORRELATED, np.sort(correlated)[tuning.FEWEST_POINTS])
         curie = np.log(magnet.moments @ magnet.model.moment / 3)
-        points = Points(*np.array([[0], [curie], [0], [0]])).joined(points.kept(kept))
+        points = _at_zero(curie, 0.0).joined(points.kept(kept))
         power = self.exponents.chi if diverges else 0.0
         return Susceptibility(points, power, 1 / critical.kT, critical.error / critical.kT**2)
+
+
+def _at_zero(value: float, doubt: float) -> Points:
+    return Points(np.zeros(1), np.array([value]), np.zeros(1), np.array([doubt]))

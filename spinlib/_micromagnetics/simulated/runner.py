@@ -1,34 +1,26 @@
 """The runs of one table or one Tc: from one seed, in one folder and under one progress bar."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 from tqdm import tqdm
 
 from ..._checks import Floats
+from ..._errors import NotConverged
 from ..._progress import progress_bar
-from ..engine.alloys import Alloy, sampler_for
-from ..engine.options import RunOptions, with_defaults
-from ..engine.run import Run
-from ..engine.sampler import Sampler
-from ..engine.stages import Stages
-from ..engine.system import System
+from ..._simulation.engine.alloys import Alloy, sampler_for
+from ..._simulation.engine.options import RunOptions, with_defaults
+from ..._simulation.engine.run import Run
+from ..._simulation.engine.sampler import Sampler
+from ..._simulation.engine.stages import Stages
+from ..._simulation.engine.system import System
+from . import tuning
 from .boxes import Size
 from .magnet import Magnet
-from .sampler import (
-    Effective,
-    OrderSampler,
-    ResponseSampler,
-    VaryingOrderSampler,
-    VaryingResponseSampler,
-)
-
-_DISCARDED = 0.3  # of the rounds that are measured
-_SETTLED = 0.7  # the share of temperatures that must pass the test of drift; some fail by chance
-_LONGER, _MOST_REPEATS = 3, 3  # of a run that has not settled
-_SPLIT_ROUNDS = 1500  # a longer run is made as two of half the length, which two threads can share
+from .sampler import MagnetSampler, ModelsAt, OrderSampler, ResponseSampler
 
 
 class Measured(NamedTuple):
@@ -72,7 +64,7 @@ class Runner:
         magnet: Magnet,
         seed: int | None,
         options: RunOptions,
-        effective: Effective | None,
+        effective: ModelsAt | None,
         bar: tqdm,
     ) -> None:
         self.magnet, self._effective, self._bar = magnet, effective, bar
@@ -89,48 +81,43 @@ class Runner:
         self._bar.update(share * self._work)
 
     def order(self, size: Size, kT: Floats, settle: bool = True) -> Measured:
-        """Run an `OrderSampler`."""
-        kind = VaryingOrderSampler if self._effective else OrderSampler
-        return self._run(lambda system: kind(system, self.magnet), size, kT, settle)
+        """Measure the order parameter alone."""
+        return self._run(OrderSampler, size, kT, settle)
 
     def response(self, size: Size, kT: Floats) -> Measured:
-        """Run a `ResponseSampler`."""
-        kind = VaryingResponseSampler if self._effective else ResponseSampler
-        return self._run(lambda system: kind(system, self.magnet), size, kT, True)
+        """Measure all of the `Observables`."""
+        return self._run(ResponseSampler, size, kT, settle=True)
 
-    def _run(
-        self, build: Callable[[System], Sampler], size: Size, kT: Floats, settle: bool
-    ) -> Measured:
-        source = sampler_for(System.exactly(self.magnet.model, size.cells, 0.0, True), build)
+    def _run(self, kind: type[MagnetSampler], size: Size, kT: Floats, settle: bool) -> Measured:
+        system = System.exactly(self.magnet.model, size.cells, 0.0, True)
+        source = sampler_for(system, partial(kind, magnet=self.magnet, effective=self._effective))
         # Arrangements are kept apart, since each shifts all temperatures together.
         if isinstance(source, Alloy):
             samplers = source.members(self.seed, size.arrangements)
         else:
             samplers = [source]
-        for sampler in samplers:
-            vars(sampler)["effective"] = self._effective
-        for repeat in range(1 + _MOST_REPEATS):
-            rounds = size.rounds * _LONGER**repeat
-            copies = 2 if rounds > _SPLIT_ROUNDS and not repeat else 1
-            self._work = size.work / size.arrangements * _LONGER**repeat
+        for repeat in range(1 + tuning.MOST_REPEATS):
+            rounds = size.rounds * tuning.LONGER**repeat
+            copies = 2 if rounds > tuning.SPLIT_ROUNDS and not repeat else 1
+            self._work = size.work / size.arrangements * tuning.LONGER**repeat
             runs = [self._once(each, kT, rounds // copies, copies) for each in samplers]
             measured = Measured.of(size.cells, runs)
-            if not settle or measured.mean("equilibrated").mean() >= _SETTLED:
+            if not settle or measured.mean("equilibrated").mean() >= tuning.SETTLED:
                 return measured
-        raise ValueError(
+        raise NotConverged(
             f"a box of {size.cells} cells does not reach equilibrium between kT = {kT.min():.4g} "
             f"and {kT.max():.4g} in {rounds} sweeps: the magnet may freeze, or change its order"
         )
 
     def _once(self, sampler: Sampler, kT: Floats, rounds: int, copies: int) -> Run:
         sweeps = rounds * sampler.interval
-        discarded = round(_DISCARDED * sweeps)
+        discarded = round(tuning.DISCARDED * sweeps)
         return self._stages.run(sampler, kT, sweeps, equilibration=discarded, replicas=copies)[0]
 
 
 @contextmanager
 def running(
-    name: str, magnet: Magnet, seed: int | None, options: RunOptions, effective: Effective | None
+    name: str, magnet: Magnet, seed: int | None, options: RunOptions, effective: ModelsAt | None
 ) -> Iterator[Runner]:
     """Give a runner, whose bar has this name."""
     options = with_defaults(options)

@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._checks import Floats
-from .._simulation.response.cell import wave_metric
+from ..._checks import Floats
+from .cell import wave_metric
 
 _STEP = 0.5  # in ln s; the trapezoidal rule converges exponentially in it
 _LOG_S = np.arange(-16, 48, _STEP)

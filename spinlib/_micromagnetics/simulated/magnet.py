@@ -57,6 +57,7 @@ class Magnet:
         #: As rows, the directions that order first, second and last, and the K by which each lags.
         self.critical_axes, self.lags = axes.T[::-1], gains[-1] - gains[::-1]
         self.lags[self.lags < _ROUNDING * self.anisotropy] = 0
+        self.easy_axes = int(np.count_nonzero(self.lags == 0))
 
     def _by_canting(self) -> Floats:
         """Return the anisotropy tensor of DMI between sublattices, to second order."""

@@ -9,10 +9,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._checks import Floats, Ints
-from ..simd.lanes import LANES
-from . import anisotropy, kernel
-from .anisotropy import Torques, dot, tangent
+from ..._simulation.classical import response as kernel
+from ..._simulation.simd.lanes import LANES
+from . import torques
 from .magnet import Magnet
+from .torques import Torques, dot, tangent
 
 _VOIGT = np.array([[0, 5, 4], [5, 1, 3], [4, 3, 2]])
 
@@ -36,7 +37,7 @@ class Observables:
         self, magnet: Magnet, cells: int, counts: Ints, loose: float, units: Units, k: Floats
     ) -> None:
         self.magnet, self.cells, self.counts, self.loose = magnet, cells, counts, loose
-        self.units, self.k, self.torques = units, k, Torques(magnet, k)
+        self.units, self.k, self._torques = units, k, Torques(magnet, k)
         sums, waves = self.empty(1)
         sums[:, kernel.SITES] = 1
         self._shapes = {name: x.shape[1:] for name, x in self._measured(sums, waves).items()}
@@ -64,7 +65,8 @@ class Observables:
         backbone = magnet.weights * magnet.model.concentration @ sites
         length = np.linalg.norm(backbone, axis=1)
         u = backbone / length[:, None]
-        net, order = (moment * self.counts * x / self.cells @ sites for x in (magnet.signs, 1))
+        moments = moment * self.counts / self.cells
+        net, order = moments * magnet.signs @ sites, moments @ sites
         currents = tangent(sums[:, kernel.CURRENTS : kernel.CURRENTS + 3], u[:, None])
         values = {
             "length": length,
@@ -84,7 +86,9 @@ class Observables:
         per_cell = self.units.anisotropy / magnet.anisotropy / self.cells
         forces = per_cell * np.cross(u[:, None], sums[:, : kernel.CURRENTS])
         force_waves = per_cell * np.cross(u[:, None], waves[:, :, 0])
-        values |= self.torques.products(u, sites, forces, waves[:, :, 1:-1] * per_spin, force_waves)
+        values |= self._torques.products(
+            u, sites, forces, waves[:, :, 1:-1] * per_spin, force_waves
+        )
         return values | {"tensor_cost": per_cell * sums[:, kernel.TENSOR_COST, : len(self.k)]}
 
     def estimates(self, means: Floats, kT: float) -> dict[str, Floats]:
@@ -119,8 +123,8 @@ class Observables:
         }
         A = self._helicity_modulus(mean, kT)
         if len(self.k):
-            K, K_cubic = (magnet.anisotropy * x for x in anisotropy.constants(mean))
-            costs = anisotropy.wave_costs(mean, self.cells * magnet.anisotropy / kT)
+            K, K_cubic = (magnet.anisotropy * x for x in torques.constants(mean))
+            costs = torques.wave_costs(mean, self.cells * magnet.anisotropy / kT)
             added = magnet.anisotropy * (costs - mean["tensor_cost"]).sum(axis=-1)
             twisted = 2 * np.einsum("k,ka,...ab,kb->...", self._lattice_costs, self.k, A, self.k)
             values |= {"K": K[..., :2], "K_cubic": K_cubic, "A_waves": added / twisted}

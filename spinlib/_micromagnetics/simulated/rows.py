@@ -4,11 +4,11 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .._checks import Floats, Ints
-from .._model.alloy import is_alloy
-from .._simulation.response.runner import Measured
+from ..._checks import Floats, Ints
+from ..._model.alloy import is_alloy
+from ..solution import PerCell
 from .crystal import Crystal
-from .solution import PerCell
+from .runner import Measured
 
 _JUST_ABOVE = 1e-12  # keeps the susceptibility finite at Tc itself
 

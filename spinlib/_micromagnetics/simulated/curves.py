@@ -11,11 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._checks import Floats
+from ..._checks import Floats
+from . import tuning
 
-_TAIL_POINTS = 4  # whose slope carries f on from the last point to Tc
-_SLOPE_ERROR = 0.5  # relative, of that slope
-_POWER_ERROR = 0.06  # relative: half the way from Heisenberg's exponents to Ising's
 _STRENGTHS = np.geomspace(1e-24, 1e6, 91)  # of the smoothing, from none to a parabola
 _SHIFTS = np.arange(-3.5, 4)  # of Tc, in units of its error, over which the tail is averaged
 _CHANCES = np.exp(-(_SHIFTS**2) / 2) / np.sqrt(2 * np.pi)
@@ -69,7 +67,7 @@ class Curve:
             np.hypot.reduce(weights @ self._roots, axis=2).T,
             weights @ self.points.shared.reshape(len(own), -1),
             doubt @ self._values,
-            values * _POWER_ERROR * self.power * decades[:, None],
+            values * tuning.POWER_ERROR * self.power * decades[:, None],
         ]
         return values, np.hypot.reduce(errors)
 
@@ -95,7 +93,7 @@ class Susceptibility:
         (log, error), t = self.logarithm(kT), 1 - kT / self.end
         beyond = np.maximum(1 - t / (1 - self.logarithm.points.kT[-1] / self.end), 0)
         drift = self.end_error / (t * self.end + self.end_error) * beyond
-        drift = np.hypot(drift, _POWER_ERROR * np.log1p(-beyond))
+        drift = np.hypot(drift, tuning.POWER_ERROR * np.log1p(-beyond))
         values = np.exp(log) * t**self.power
         return np.array([values, values * np.hypot(error, self.power * drift)])
 
@@ -140,7 +138,7 @@ def _interpolation(own: Floats, t: Floats) -> Floats:
     at_an_end = (n == 0) | (n == len(nodes) - 2)
     doubt = arch * np.where(at_an_end[:, None], left, right - left) / 2
 
-    tail, last = x[:, 0] > nodes[-1], slice(-_TAIL_POINTS, None)
+    tail, last = x[:, 0] > nodes[-1], slice(-tuning.TAIL_POINTS, None)
     onward = (x[tail] - nodes[-1]) * np.polyfit(nodes[last], unit[last], 1)[0]
-    weights[tail], doubt[tail] = unit[-1] + onward, _SLOPE_ERROR * onward
+    weights[tail], doubt[tail] = unit[-1] + onward, tuning.SLOPE_ERROR * onward
     return np.array([weights, doubt])

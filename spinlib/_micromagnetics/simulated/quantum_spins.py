@@ -9,24 +9,22 @@ from functools import partial
 
 import numpy as np
 
-from .._checks import Floats
-from .._model import Model, ground_state
-from .._model.model import with_quantum_K
-from .._model.order import magnetic_cell
-from .._simulation.engine.options import RunOptions
-from .._simulation.engine.stages import Stages, subfolder
-from .._simulation.quantum.axis import ADVICE, ROUNDING, quenching
-from .._simulation.quantum.critical import critical_points, first_box
-from .._simulation.response.cell import compact_cell
-from .._simulation.semiclassical.accuracy import Accuracy, accuracy_of, anisotropy, mean_spin
-from .._warnings import warn
-from .by_effective_magnet import by_effective_magnet, effective_ordering, magnet_of
-from .solution import Ordering, PerCell, Solution
+from ..._checks import Floats
+from ..._model import Model, ground_state
+from ..._model.model import with_quantum_K
+from ..._model.order import magnetic_cell
+from ..._remarks import Remark, Weight
+from ..._simulation.engine.options import RunOptions
+from ..._simulation.engine.stages import Stages, subfolder
+from ..._simulation.quantum.axis import ADVICE, ROUNDING, quenching
+from ..._simulation.quantum.critical import FULL_EFFORT, critical_points, first_box
+from ..._simulation.semiclassical.accuracy import Accuracy, accuracy_of, anisotropy, mean_spin
+from ..solution import Ordering, PerCell, Solution
+from . import tuning
+from .cell import compact_cell
+from .effective_spins import by_effective_magnet, effective_ordering, magnet_of
+from .effort import until_accurate
 
-_GOOD_ENOUGH = 0.005  # the method's own error of Tc, below which nothing slower is tried
-_FIRST_EFFORT = 0.05  # gives Tc to about 0.5%
-_LEAST_SPIN = 0.75  # below it the error depends too much on the magnet to hold where bonds compete
-_FULL_LOSS = 0.3  # the loss of m, at about 0.75 Tc, up to which its error grows in proportion
 #: When cold, each column goes as about this power of m, and so has that many times its error.
 _POWERS = {"A_tensor": 2, "A": 2, "K": 3, "K_biaxial": 3, "K_cubic": 10, "chi_perpendicular": 1}
 _THEORY = 'a theory, as method="qgf"; or method="mc" for classical spins'
@@ -38,7 +36,7 @@ def quantum_ordering(
     """Return kTc by "qmc", "semiclassical", or with "auto" the better of them."""
     model = with_quantum_K(model)
     if reason := _why_no_order(model):
-        return Ordering(0.0, 0.0, "exact", f"The ordering temperature is 0: {reason}.")
+        return Ordering.zero(reason)
     if method == "qmc":
         return _by_series(model, effort, seed, options)
     accuracy, unknown = _accuracy(model, method)
@@ -48,11 +46,10 @@ def quantum_ordering(
             return found
     found = _by_effective_spins(model, accuracy, effort, seed, options)
     if not accuracy:
-        warn(remark := _unknown_error(unknown))
-        return found._replace(notes=(remark, *found.notes))
+        return found._replace(notes=(_unknown_error(unknown), *found.notes))
     error = float(np.hypot(found.error or 0.0, accuracy.Tc * found.kT))
     note = f"the error includes the semiclassical method's own, {accuracy.Tc:.1%}"
-    return found._replace(error=error, notes=(note, *found.notes))
+    return found._replace(error=error, notes=(Remark(note, "own error"), *found.notes))
 
 
 def quantum_table(
@@ -71,10 +68,7 @@ def quantum_table(
     series = method == "auto" and _needs_series(model, accuracy, unknown)
     solution = by_effective_magnet(model, effort, seed, options)
     if not accuracy:
-        remark = _unknown_error(unknown)
-        return solution._replace(
-            notes=(remark, *solution.notes), warnings=(remark, *solution.warnings)
-        )
+        return solution._replace(notes=(_unknown_error(unknown), *solution.notes))
 
     kTc, relative = solution.kTc, accuracy.Tc
     error = float(np.hypot(solution.kTc_error or 0.0, relative * kTc))
@@ -88,7 +82,7 @@ def quantum_table(
         description = f"{solution.description.removesuffix('.')}, with its temperatures {scaled}."
         solution = solution._replace(description=description)
     at = partial(_with_own_error, solution, kTc, relative, accuracy.m)
-    notes = (note, *solution.notes)
+    notes = (Remark(note, "own error"), *solution.notes)
     return solution._replace(kTc=kTc, kTc_error=error, at=at, moments=None, notes=notes)
 
 
@@ -117,12 +111,12 @@ def _accuracy(model: Model, method: str) -> tuple[Accuracy | None, str]:
 
 def _needs_series(model: Model, accuracy: Accuracy | None, unknown: str) -> bool:
     """Tell whether to run quantum Monte Carlo, refusing a magnet that neither method suits."""
-    if accuracy and accuracy.Tc < _GOOD_ENOUGH:
+    if accuracy and accuracy.Tc < tuning.QUANTUM_AIM:
         return False
     try:
         first_box(_compact(model))
     except ValueError as error:
-        if accuracy and mean_spin(model) > _LEAST_SPIN:
+        if accuracy and mean_spin(model) > tuning.LEAST_SPIN:
             return False
         cause = str(error).partition(ADVICE)[0].rstrip(";: ")
         unknown = unknown or "S = 1/2 is too small for the semiclassical method"
@@ -141,8 +135,9 @@ def _by_name(model: Model) -> str:
     return f'method="semiclassical" all the same; {_THEORY}'
 
 
-def _unknown_error(cause: str) -> str:
-    return f"{cause}, so the error bars are those of the simulation alone"
+def _unknown_error(cause: str) -> Remark:
+    text = f"{cause}, so the error bars are those of the simulation alone"
+    return Remark(text, "unknown error", Weight.WARNING)
 
 
 def _by_effective_spins(
@@ -153,9 +148,9 @@ def _by_effective_spins(
     options: RunOptions,
 ) -> Ordering:
     """With no `effort`, stop early where the method's own error would swamp any further gain."""
-    if effort is None and accuracy and accuracy.Tc > 2 * _GOOD_ENOUGH:
+    if effort is None and accuracy and accuracy.Tc > 2 * tuning.QUANTUM_AIM:
         own = options | RunOptions(checkpoint=subfolder(options, "first"))
-        found = effective_ordering(model, _FIRST_EFFORT, seed, own)
+        found = effective_ordering(model, tuning.SEMICLASSICAL_EFFORT, seed, own)
         if (found.error or 0.0) < accuracy.Tc * found.kT / 2:
             return found
     return effective_ordering(model, effort, seed, options)
@@ -171,15 +166,14 @@ def _by_series(
 ) -> Ordering:
     own = options | RunOptions(checkpoint=subfolder(options, "quantum"))
     stages = Stages(seed, own)
-    for found in critical_points(_compact(model), effort, stages):
-        if effort or found.error < _GOOD_ENOUGH * found.kT:
-            break
+    tries = critical_points(_compact(model), effort, stages)
+    found, notes = until_accurate("Tc", tries, tuning.QUANTUM_AIM, effort, FULL_EFFORT)
     sizes = ", ".join(f"{spins:,}" for spins in found.spins)
     description = (
         "Quantum Monte Carlo (stochastic series expansion), with Tc from the finite-size scaling "
         f"of the order parameter in periodic boxes of {sizes} spins."
     )
-    return Ordering(found.kT, found.error, "qmc", description, stages.seed)
+    return Ordering(found.kT, found.error, "qmc", description, stages.seed, notes)
 
 
 def _with_own_error(
@@ -192,7 +186,7 @@ def _with_own_error(
     assert errors is not None
     colder = solution.at(own * (1 - of_Tc))[0]
     order = values.order_parameter
-    sigma = of_m * np.minimum((1 - order) / _FULL_LOSS, 1).clip(0) * (order > 0)
+    sigma = of_m * np.minimum((1 - order) / tuning.FULL_LOSS, 1).clip(0) * (order > 0)
     relative = sigma / np.maximum(order, of_m)
     from_m = {"net": sigma * (values.net != 0), "order_parameter": sigma, "site_m": sigma[:, None]}
     for name, power in _POWERS.items():

@@ -11,48 +11,49 @@ from ..._checks import Floats, Ints
 from ..._compiled import aligned
 from ..._model import Model
 from ..._model.bonds import find_rows, reverse, row_keys
+from ..._model.harmonic import Twist
 from ..._model.parameters import single_ion_tensors
-from ..classical.monte_carlo import MonteCarloSampler
-from ..classical.varying import VaryingSampler
-from ..engine.sampler import State
-from ..engine.system import System
-from . import kernel
+from ..._simulation.classical import response as kernel
+from ..._simulation.classical.varying import VaryingSampler
+from ..._simulation.engine.sampler import State
+from ..._simulation.engine.system import System
+from . import tuning
 from .long_bonds import TwistByWaves
 from .magnet import Magnet
 from .observables import Observables, Units
 from .twist import split_exchange, twist_of
 
 #: Gives a classical model for each kT, where the constants depend on the temperature.
-Effective = Callable[[Floats], Sequence[Model]]
-
-_MOST_PHASE_ON_A_BOND = 0.8  # of the waves, so that they do not resolve the bonds
-_NOISY_SHARE = 0.1  # of anisotropic terms that cancel at T = 0, and yet exert torques when warm
-_MOVES_BESIDE_LONG_BONDS = 2  # to a measurement, which then costs more than a move
-_FELT = 0.01  # of the largest field: a weaker single-ion term hardly ever rejects the large moves
+ModelsAt = Callable[[Floats], Sequence[Model]]
 
 
-class _Sampler(MonteCarloSampler):
-    """A box of a magnet, or one arrangement of it."""
+class MagnetSampler(VaryingSampler):
+    """A box of a magnet, or one arrangement of it, with the `effective` constants if given."""
 
-    def __init__(self, system: System, magnet: Magnet) -> None:
+    def __init__(self, system: System, magnet: Magnet, effective: ModelsAt | None) -> None:
         super().__init__(system)
         self.magnet, self.options = magnet, {}
+        self.effective, self.varies = effective, effective is not None
         constants = self.layout.constants
-        if max(np.abs(constants.K).max(), np.abs(constants.K_cubic).max()) < _FELT:
+        if max(np.abs(constants.K).max(), np.abs(constants.K_cubic).max()) < tuning.FELT:
             self.recipe = self.recipe._replace(metropolis=0)
+
+    def model_at(self, kT: float) -> tuple[Model, Floats]:
+        assert self.effective
+        return self.effective(np.array([kT]))[0], self.system.h
 
     def spins(self, state: State) -> None:
         """A table keeps no spins."""
 
 
-class OrderSampler(_Sampler):
+class OrderSampler(MagnetSampler):
     """Measures the order parameter and the moment, along the magnet's critical axes."""
 
     method = "order"
     near_Tc = True
 
-    def __init__(self, system: System, magnet: Magnet) -> None:
-        super().__init__(system, magnet)
+    def __init__(self, system: System, magnet: Magnet, effective: ModelsAt | None) -> None:
+        super().__init__(system, magnet, effective)
         self.columns, self.watched = 6, ("square",)
 
     def rows(self, sums: Floats) -> Floats:
@@ -71,7 +72,8 @@ class OrderSampler(_Sampler):
         """
         squares, moments = np.cumsum(means[..., :3], axis=-1), means[..., 3:]
         easy = self.magnet.lags == 0
-        parts = [moments[..., part].mean(axis=-1) for part in (easy, easy if easy.all() else ~easy)]
+        others = easy if easy.all() else ~easy
+        parts = [moments[..., axes].mean(axis=-1) for axes in (easy, others)]
         return {
             "square": squares[..., -1],
             "log_square": np.log(squares),
@@ -79,40 +81,51 @@ class OrderSampler(_Sampler):
         }
 
 
-class ResponseSampler(_Sampler):
+class ResponseSampler(MagnetSampler):
     """Measures all that `Observables` has."""
 
     method = "micromagnetics"
     whole = True
 
-    def __init__(self, system: System, magnet: Magnet) -> None:
-        super().__init__(system, magnet)
+    def __init__(self, system: System, magnet: Magnet, effective: ModelsAt | None) -> None:
+        super().__init__(system, magnet, effective)
         self.watched = ("length",)
         if self.near is not None:
-            self.interval = _MOVES_BESIDE_LONG_BONDS
-        model, slots = system.model, self.layout.slot_of
-        cells = system.arrangement.cells if system.arrangement else system.cells
+            self.interval = tuning.MOVES_BESIDE_LONG_BONDS
+        model = system.model
         self._signs = magnet.signs[system.species]
-        twist = twist_of(model, self._signs, magnet.easy) if system.arrangement else magnet.twist
-        joined, loose = _joined(model, self._signs)
+        cells, twist = system.cells, magnet.twist
+        if system.arrangement:
+            cells, twist = system.arrangement.cells, twist_of(model, self._signs, magnet.easy)
         k = _wave_vectors(magnet, cells) if magnet.anisotropy else np.zeros((0, 3))
-        self.units = Units(
-            self.layout.scale, magnet.anisotropy or 1.0, np.abs(magnet.model.cell).max()
-        )
+        length = np.abs(magnet.model.cell).max()
+        self.units = Units(self.layout.scale, magnet.anisotropy or 1.0, length)
 
+        joined, loose = _joined(model, self._signs)
         inside = joined[model.bonds[:, 0]]
         forward, backward = row_keys(np.vstack([model.bonds, reverse(model.bonds)])).reshape(2, -1)
         self._pairs = np.flatnonzero(inside & (forward < backward))
         self._tensor_bonds = np.flatnonzero(inside & model.J_tensor.any(axis=(1, 2)))
-        x, y, z = twist.vectors[self._pairs].T / self.units.length
-        geometry = np.column_stack([x, y, z, x * x, y * y, z * z, y * z, x * z, x * y])
         self._by_waves = None
-        if self.near is not None and not isinstance(self, Varying):
-            terms = self.constants_of(model)[0][:, None] * geometry
-            self._by_waves = TwistByWaves(
-                system.cells, len(joined), model.bonds[self._pairs], terms
-            )
-            self._pairs, geometry = self._pairs[:0], geometry[:0]
+        if self.near is not None and not self.varies:
+            terms = self.constants_of(model)[0][:, None] * self._geometry(twist)
+            bonds = model.bonds[self._pairs]
+            self._by_waves = TwistByWaves(system.cells, len(joined), bonds, terms)
+            self._pairs = self._pairs[:0]  # none are left for the kernel
+
+        self.probe = self._probe(twist, joined, k)
+        self.couplings = kernel.Couplings(*(x.astype(np.float32) for x in self.constants_of(model)))
+        self.observables = Observables(magnet, prod(cells), system.counts(), loose, self.units, k)
+        self.columns = self.observables.columns
+
+    def _geometry(self, twist: Twist) -> Floats:
+        """Return the components of each pair's vector, and their products."""
+        x, y, z = twist.vectors[self._pairs].T / self.units.length
+        return np.column_stack([x, y, z, x * x, y * y, z * z, y * z, x * z, x * y])
+
+    def _probe(self, twist: Twist, joined: np.ndarray, k: Floats) -> kernel.Probe:
+        system, magnet, slots = self.system, self.magnet, self.layout.slot_of
+        model = system.model
         costs = np.zeros((len(self._tensor_bonds), 3))
         costs[:, : len(k)] = (1 - np.cos(twist.vectors[self._tensor_bonds] @ k.T)) / 2
 
@@ -120,20 +133,18 @@ class ResponseSampler(_Sampler):
         angles = ((origins + model.positions) @ model.cell + twist.shifts) @ k.T
         phases = np.empty((slots.size, 2 * len(k)), dtype=np.float32)
         phases[slots] = np.concatenate([np.cos(angles), np.sin(angles)], axis=-1)
+
         site = np.empty(slots.size, dtype=np.uint32)
         site[slots] = np.arange(len(self._signs))
         species = np.where(joined, system.species, len(magnet.signs)).astype(np.uint32)
-        self.probe = kernel.Probe(
-            site,
-            species[site],
-            np.append(magnet.signs * magnet.weights, 0).astype(np.float32),
-            _bond_list(slots, model.bonds[self._pairs], geometry),
-            _bond_list(slots, model.bonds[self._tensor_bonds], costs),
-            phases,
+        return kernel.Probe(
+            site=site,
+            species=species[site],
+            weight=np.append(magnet.signs * magnet.weights, 0).astype(np.float32),
+            pairs=_bond_list(slots, model.bonds[self._pairs], self._geometry(twist)),
+            tensor_bonds=_bond_list(slots, model.bonds[self._tensor_bonds], costs),
+            phases=phases,
         )
-        self.couplings = kernel.Couplings(*(x.astype(np.float32) for x in self.constants_of(model)))
-        self.observables = Observables(magnet, prod(cells), system.counts(), loose, self.units, k)
-        self.columns = self.observables.columns
 
     def constants_of(self, model: Model) -> list[Floats]:
         """Return the `Couplings` of a model that has the system's sites and some of its bonds."""
@@ -155,12 +166,19 @@ class ResponseSampler(_Sampler):
         ]
 
     def couplings_for(self, state: State) -> kernel.Couplings:
+        if self.varies:
+            return kernel.Couplings(*(state[name] for name in kernel.Couplings._fields))
         return self.couplings
 
     def start(self, kT: Floats, seed: np.random.SeedSequence) -> State:
         """Start in the magnet's own domain, which need not be the one that `ground_state` picks."""
         spins = self.layout.to_lanes(np.outer(self._signs, self.magnet.easy))
-        return super().start(kT, seed) | {"spins": spins}
+        state = super().start(kT, seed) | {"spins": spins}
+        if self.effective:
+            lanes = [self.constants_of(model) for model in self.effective(kT)]
+            for name, *each in zip(kernel.Couplings._fields, *lanes, strict=True):
+                state[name] = aligned(np.stack(each, axis=-1).astype(np.float32))
+        return state
 
     def advance(self, state: State, first: int, count: int) -> Floats:
         if first < 0:
@@ -178,29 +196,6 @@ class ResponseSampler(_Sampler):
 
     def estimates(self, means: Floats, kT: float) -> dict[str, Floats]:
         return self.observables.estimates(means, kT)
-
-
-class Varying(VaryingSampler):
-    """Makes either sampler one for an `effective` magnet, which the runner then gives it."""
-
-    effective: Effective
-
-    def model_at(self, kT: float) -> tuple[Model, Floats]:
-        return self.effective(np.array([kT]))[0], self.system.h
-
-
-class VaryingOrderSampler(OrderSampler, Varying):
-    pass
-
-
-class VaryingResponseSampler(ResponseSampler, Varying):
-    def start(self, kT: Floats, seed: np.random.SeedSequence) -> State:
-        lanes = zip(*map(self.constants_of, self.effective(kT)), strict=True)
-        stacked = (aligned(np.stack(each, axis=-1).astype(np.float32)) for each in lanes)
-        return super().start(kT, seed) | dict(zip(kernel.Couplings._fields, stacked, strict=True))
-
-    def couplings_for(self, state: State) -> kernel.Couplings:
-        return kernel.Couplings(*(state[name] for name in kernel.Couplings._fields))
 
 
 def _joined(model: Model, signs: Floats) -> tuple[np.ndarray, float]:
@@ -235,7 +230,9 @@ def _wave_vectors(magnet: Magnet, cells: tuple[int, ...]) -> Floats:
     """
     k = 2 * np.pi * np.linalg.pinv(magnet.edges(cells)).T
     cost = 2 * np.einsum("ka,ab,kb->k", k, magnet.stiffness, k).mean()
-    mass = max(magnet.masses(magnet.K, magnet.K_cubic).mean(), _NOISY_SHARE * magnet.anisotropy)
+    mass = max(
+        magnet.masses(magnet.K, magnet.K_cubic).mean(), tuning.NOISY_SHARE * magnet.anisotropy
+    )
     wanted = np.sqrt(mass / cost)
-    allowed = _MOST_PHASE_ON_A_BOND / (2 * np.pi * np.sqrt(magnet.coarseness(cells)))
+    allowed = tuning.MOST_PHASE_ON_A_BOND / (2 * np.pi * np.sqrt(magnet.coarseness(cells)))
     return k * max(round(min(wanted, allowed)), 1)

@@ -5,7 +5,6 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._compiled import inline, kernel
-from ..classical.box import times
 from ..simd.lanes import (
     Vector,
     accumulate,
@@ -17,6 +16,7 @@ from ..simd.lanes import (
     store,
     vector,
 )
+from .box import times
 
 #: The rows of `sums` that come before those of the magnet's sites.
 TORQUE, CUBIC_TORQUE, CURRENTS, BOND_DIAGONAL, BOND_OFF_DIAGONAL = 0, 1, 2, 5, 6

@@ -1,0 +1,16 @@
+"""Tc and the table of the infinite crystal, by simulation.
+
+    entry                 what the public functions call
+    classical_spins       what to run; `effective_spins` and `quantum_spins` build on it
+    effort                more work, until a result is accurate enough
+    tuning                every constant that decides a result, with its reason
+    cell, twist, magnet   the model on its compact cell, and its exact values at T = 0
+    boxes, runner         which boxes to run, and running them
+    sampler, observables  what one box measures, with `torques` and `long_bonds`
+    critical              Tc, from three boxes
+    extrapolation         the crystal, from two boxes and the waves of `goldstone`
+    curves, crystal       from the measured temperatures to all of them
+    rows                  the table's columns
+
+The kernel that sums over a box is with the others, in `_simulation.classical.response`.
+"""

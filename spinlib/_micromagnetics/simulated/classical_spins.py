@@ -1,0 +1,184 @@
+"""Tc and the table by Monte Carlo: what to run, and when it is enough."""
+
+from functools import partial
+
+import numpy as np
+
+from ..._checks import Floats
+from ..._model import Model, ground_state
+from ..._model.alloy import is_alloy, realisation
+from ..._model.model import places
+from ..._model.order import magnetic_cell
+from ..._remarks import Remark
+from ..._simulation.engine.options import RunOptions
+from ..._simulation.engine.stages import subfolder
+from ..scales import anisotropy_frame
+from ..solution import Ordering, Solution
+from . import tuning
+from .boxes import Size, sizes
+from .cell import CompactCell, compact_cell, is_one_magnet, separate_magnets
+from .critical import Critical, critical_point
+from .crystal import Crystal
+from .effort import until_accurate, with_more_effort
+from .extrapolation import crystal_points
+from .magnet import Magnet
+from .rows import Rows, SiteFactors
+from .runner import Runner, running
+from .sampler import ModelsAt
+
+_DILUTE = "this alloy is too dilute to percolate, so it does not order"
+
+
+def simulated_ordering(
+    model: Model,
+    effort: float | None,
+    seed: int | None,
+    options: RunOptions,
+    effective: ModelsAt | None = None,
+) -> Ordering:
+    """Find kTc of a collinear model, or of the `effective` ones on its magnetic cell.
+
+    Of several magnets with no bond between them, it is that of the first to order.
+    """
+    if effective is None and not is_one_magnet(model):
+        found = []
+        for number, part in enumerate(separate_magnets(model)):
+            own = options | RunOptions(checkpoint=subfolder(options, f"part-{number}"))
+            found.append(simulated_ordering(part, effort, seed, own))
+            seed = found[0].seed
+        note = "no chain of bonds joins all the spins, so Tc is that of the part that orders first"
+        first = max(found, key=lambda each: each.kT)
+        return first._replace(notes=(*first.notes, Remark(note, "separate magnets")))
+    magnet, _, effective = _prepared(model, effective)
+    if not _percolates(magnet):
+        return Ordering.zero(_DILUTE)
+    with running("Tc", magnet, seed, options, effective) as run:
+        critical, notes = _critical(run, effort)
+    description = f"{_found_by(magnet, critical)}."
+    return Ordering(critical.kT, critical.error, "mc", description, run.seed, notes)
+
+
+def by_simulation(
+    model: Model,
+    effort: float | None,
+    seed: int | None,
+    options: RunOptions,
+    effective: ModelsAt | None = None,
+    site_factors: SiteFactors | None = None,
+) -> Solution:
+    """Simulate a collinear model, or the `effective` ones on its magnetic cell."""
+    magnet, cell, effective = _prepared(model, effective)
+    if not _percolates(magnet):
+        raise ValueError(f"there is no Ms, A or K: {_DILUTE}")
+    with running("micromagnetics", magnet, seed, options, effective) as run:
+        plan_for = partial(sizes, magnet, count=2)
+        run.expect(plan_for(effort or tuning.FIRST_EFFORT))
+        critical, of_Tc = _critical(run, effort)
+        tries = with_more_effort(
+            partial(_crystal, run, critical), plan_for, effort, tuning.TABLE_AIM
+        )
+        name = "m, A/A(0) or K/K(0)"
+        crystal, of_table = until_accurate(
+            name, tries, tuning.TABLE_AIM, effort, tuning.LAST_EFFORT
+        )
+        medium = critical.plan[1]
+        longer = medium._replace(rounds=tuning.HOT_ROUNDS * medium.rounds)
+        hot = run.order(longer, tuning.HOT * critical.kT, settle=False)
+    spins = " and ".join(_spins(magnet, size) for size in crystal.plan)
+    description = (
+        f"{_found_by(magnet, critical)}; Ms, the stiffness (from the helicity modulus) and the "
+        f"anisotropy (from the torque) were measured in boxes of {spins} spins, and corrected to "
+        "the infinite crystal by spin-wave theory."
+    )
+    note = f"the infinite crystal, from boxes of {spins} spins, with the seed {run.seed}"
+    compensated = ground_state(model).order == "antiferromagnet"
+    rows = Rows(crystal, hot, cell.site_of, compensated, site_factors)
+    return Solution(
+        method="mc",
+        title="Monte Carlo",
+        kTc=critical.kT,
+        at=rows,
+        notes=(Remark(note, "boxes"), *of_Tc, *of_table),
+        kTc_error=critical.error,
+        seed=run.seed,
+        description=description,
+    )
+
+
+def _prepared(
+    model: Model, effective: ModelsAt | None
+) -> tuple[Magnet, CompactCell, ModelsAt | None]:
+    """Return the magnet on its compact cell, and the `effective` models on that cell."""
+    given, signs, _ = magnetic_cell(model)
+    easy, frame = ground_state(model).axis, anisotropy_frame(model)
+    cell = compact_cell(given, signs, easy)
+    if effective is None:
+        return Magnet(cell.model, cell.signs, easy, frame), cell, None
+    effective = partial(_on_cell, cell, effective)
+    return Magnet(effective(np.zeros(1))[0], cell.signs, easy, frame), cell, effective
+
+
+def _on_cell(cell: CompactCell, effective: ModelsAt, kT: Floats) -> list[Model]:
+    return [cell.like(model) for model in effective(kT)]
+
+
+def _critical(run: Runner, effort: float | None) -> tuple[Critical, tuple[Remark, ...]]:
+    def attempt(plan: list[Size], rough: Critical | None) -> Critical:
+        run.expect(plan if rough else 2 * plan)  # the search takes about as long again
+        return critical_point(run, plan, rough)
+
+    tries = with_more_effort(attempt, partial(sizes, run.magnet, count=3), effort, tuning.TC_AIM)
+    return until_accurate("Tc", tries, tuning.TC_AIM, effort, tuning.LAST_EFFORT)
+
+
+def _crystal(run: Runner, critical: Critical, plan: list[Size], rough: Crystal | None) -> Crystal:
+    """Measure from 0 to Tc, and then again wherever the curves bend between the points."""
+    magnet, kT = run.magnet, tuning.COLD * critical.kT
+    if rough:
+        run.expect(plan)
+    if is_alloy(magnet.model):
+        kT[0] = tuning.NEARLY_ZERO * critical.kT
+    points = crystal_points(magnet, [run.response(size, kT) for size in plan])
+    crystal = Crystal(magnet, critical, points, plan)
+    for _ in range(tuning.MOST_REFINEMENTS):
+        kT = crystal.wanted_temperatures()
+        if not len(kT):
+            break
+        run.expect(plan)
+        more = crystal_points(magnet, [run.response(size, kT) for size in plan])
+        points = {name: points[name].joined(more[name]) for name in points}
+        crystal = Crystal(magnet, critical, points, plan)
+    return crystal
+
+
+def _percolates(magnet: Magnet) -> bool:
+    """Tell whether an alloy's bonds lead on without end. Refuse one too near the threshold."""
+    model = magnet.model
+    filled = np.bincount(places(model.positions, model.concentration), model.concentration)
+    pairs = len(np.unique(model.bonds[:, :2], axis=0))
+    if not is_alloy(model) or (filled.min() > 1 - 1e-6 and pairs == len(model.S) ** 2):
+        return True
+    cells, rng = sizes(magnet, 1.0, 1)[0].cells, np.random.default_rng(0)
+    boxes = (realisation(model, cells, rng).model for _ in range(tuning.TRIED_ARRANGEMENTS))
+    dimensions = {box.dimension for box in boxes}
+    if dimensions not in ({0}, {magnet.dimension}):
+        raise ValueError(
+            "this alloy is too near its percolation threshold to simulate: of several boxes of "
+            f"{cells} cells, the bonds span only some"
+        )
+    return dimensions != {0}
+
+
+def _spins(magnet: Magnet, size: Size) -> str:
+    return f"{np.prod(size.cells) * magnet.spins:.0f}"
+
+
+def _found_by(magnet: Magnet, critical: Critical) -> str:
+    small, medium, large = (_spins(magnet, size) for size in critical.plan)
+    text = (
+        "Tc was found by classical Monte Carlo, from the finite-size scaling of the order "
+        f"parameter in periodic boxes of {small}, {medium} and {large} spins"
+    )
+    if is_alloy(magnet.model):
+        text += f", with {critical.plan[-1].arrangements} or more random arrangements of each"
+    return text

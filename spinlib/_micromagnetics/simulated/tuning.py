@@ -1,0 +1,127 @@
+"""Every chosen constant that decides a number or an error bar of the simulated table and its Tc.
+
+They were set together, so that the error bars cover the values of separate calculations. After a
+change, run the slow tests of tests/micromagnetics, which compare with those. Tolerances of rounding
+and of quadrature decide nothing, and are where they are used. Critical exponents are not chosen:
+see `_simulation.scaling` and `crystal`. The semiclassical method's own errors are recorded in
+`_simulation.semiclassical.accuracy`.
+"""
+
+import numpy as np
+
+# How much work: effort.py and classical_spins.py
+
+#: With no effort given, the work grows until two error bars are within what is promised.
+TC_AIM, TABLE_AIM = 0.0025, 0.005
+PROMISED = np.linspace(0, 0.9, 37)  # the T/Tc at which the table is held to its aim
+FIRST_EFFORT, LAST_EFFORT = 0.08, 4.0  # the last takes a few minutes
+#: The next try has this margin times this power of error/aim as much work. Noise falls as the
+#: square root of the work, and what the boxes leave more slowly.
+WORK_MARGIN, WORK_POWER = 1.5, 2.5
+WORK_GROWTH = (2.0, 40.0)  # the least and the most, from one try to the next
+EFFORT_STEP = 1.4  # in the search for the effort that has that much work
+#: Rescaling to a given Tc needs only the rough size of J beside the anisotropy.
+ROUGH_EFFORT, ROUGH_TOLERANCE = 0.02, 0.05
+
+# Which temperatures: classical_spins.py
+
+#: In units of Tc, one for each lane. They are closest where the curves change fastest.
+COLD = np.array([2, 7, 15, 25, 35, 45, 54, 62, 69, 75, 80, 85, 89, 92, 94.5, 97]) / 100
+HOT = np.array([1.02, 1.04, 1.06, 1.09, 1.12, 1.16, 1.2, 1.27, 1.35, 1.5, 1.7, 2, 2.5, 3.3, 5, 10])
+HOT_ROUNDS = 2  # times those of the middle box at Tc, since a variance is noisy
+NEARLY_ZERO = 1e-4  # the T/Tc at which an alloy's ground state is measured
+MOST_REFINEMENTS = 3  # further sets of temperatures, where the curves bend
+TRIED_ARRANGEMENTS = 4  # of an alloy, to see whether it percolates
+
+# Which boxes: boxes.py
+
+#: The largest box at effort 1. Its spins grow as this power of the effort, and the rest of a
+#: greater effort goes into more rounds.
+SPINS, ROUNDS, SIZE_POWER = 8000, 2000, 0.4
+ROUNDS_OF_HALF = 2.0  # a box of half the edge costs little, so it makes this many times as many
+FEWEST_ROUNDS, FEWEST_PER_SPIN_ON_AN_EDGE = 160, 5.0  # a twist takes that long to cross the box
+ARRANGEMENTS = 6  # of an alloy's largest box, at the least; their spread gives its error bars
+#: More neighbours than these make a round dearer, in a crystal by at most this factor. This power
+#: of the cost is taken from the rounds.
+CHEAP_NEIGHBOURS, MOST_COST, COST_POWER = 60, 6.0, 0.6
+#: The smallest box grows in these steps while an edge would ideally be under so many cells, or its
+#: `Magnet.coarseness` is above this;
+EDGE_STEP, FLATTEST, COARSEST = 1.07, 0.6, 0.1
+MOST_GROWTH, MOST_SMALL_SPINS = 4.0, 300  # but only by this factor, or to so many spins
+#: A sheet orders only through its anisotropy, so its box must hold many domain walls.
+WALLS, FEWEST_WALLS = 20.0, 6.0
+SHEET_EDGES, LONGEST_SHEET_EDGE = (64.0, 192.0), 400.0  # in spins: as a rule, and if need be
+
+# Running a box: runner.py and sampler.py
+
+DISCARDED = 0.3  # the rounds that equilibrate, over those that are measured
+SETTLED = 0.7  # the share of temperatures that must pass the test of drift; some fail by chance
+LONGER, MOST_REPEATS = 3, 3  # a run that has not settled is repeated, so many times as long
+SPLIT_ROUNDS = 1500  # a longer run is made as two of half the length, which two threads can share
+MOST_PHASE_ON_A_BOND = 0.8  # of the probing waves, so that they do not resolve the bonds
+NOISY_SHARE = 0.1  # of anisotropic terms that cancel at T = 0, and yet exert torques when warm
+MOVES_BESIDE_LONG_BONDS = 2  # to a measurement, which then costs more than a move
+FELT = 0.01  # of the largest field: a weaker single-ion term hardly ever rejects the large moves
+
+# Tc: critical.py
+
+#: 2^-omega: omega is 0.8 for the leading correction, and 2 for the lattice's own.
+SHRINKING, SHRINKING_ERROR = 0.4, 0.17
+#: An anisotropy too weak for the boxes still raises Tc, by a share that goes as (a/wall)^(2/phi),
+#: with the crossover exponent phi = 1.27. The easy components alone overshoot, by a part of what
+#: they add. Both factors are from simple cubic with K = 0.001 J to 0.08 J, in boxes of up to 32^3.
+UNFELT_SHIFT, UNFELT_ERROR, CROSSOVER_POWER = 0.1, 0.6, 1.57
+EASY_EXCESS = 0.12
+FIRST_WINDOW = (0.25, 1.1)  # of the mean-field bound; one that misses Tc is moved
+NARROWING = 0.08  # of the first window in ln kT, to either side of the rough Tc: about one step
+PILOT_ROUNDS, PILOT_THINNING = (
+    0.3,
+    3,
+)  # a search takes this share of rounds, and 1/3 of arrangements
+MOST_SEARCHES, MOST_WINDOWS = 10, 5  # of the pilots, and of the full runs, before giving up
+LONGEST_MOVE = 3  # of a window, in its half-widths: the fit says little of what lies further
+CRITICAL_FALL = 0.5  # of ln <m^2> in the largest box, from the middle of its window to an end
+WIDEST_WINDOW = 0.08  # relative, from the middle to an end: a parabola must fit it
+
+# From two boxes to the crystal: extrapolation.py
+
+#: The step beyond the larger box, as a share of the last: 1/3 for 1/L^2, and 1/7 for 1/L^3.
+STEP, STEP_ERROR = 0.22, 0.12
+SECOND_ORDER = 0.3  # times rank g^2: what may be left even where the two boxes agree
+FAR_APART = 0.1  # relative: boxes that differ by this much obey no power, and the error doubles
+#: The larger box counts at the temperatures where it is nearly the crystal, by two measures:
+MOST_MISSING = 0.13  # g, the transverse variance of the spin waves that it lacks
+MOST_SPREAD = 0.012  # the relative variance of the order's length
+WOBBLE_ERROR = 3.0  # times the box's `wobble`: all of m, if a sublattice turns by itself
+WAVE_ERROR = 0.25  # of what strong anisotropy adds to A, since the waves are not infinitely long
+PASSES_FOR_G = 3  # g depends on the A and K that it corrects
+LEAST_GAP = 1e-3  # of a sheet's gap at T = 0: noise must not close it
+#: A constant that may vanish by symmetry is kept if it is so many error bars from 0, and this
+#: share of its scale.
+SURELY, NEGLIGIBLE = 4.5, 0.002
+
+# The curves: curves.py and crystal.py
+
+TAIL_POINTS = 4  # whose slope carries a curve on from the last point to Tc
+SLOPE_ERROR = 0.5  # relative, of that slope
+POWER_ERROR = 0.06  # relative: half the way from Heisenberg's exponents to Ising's
+FEWEST_POINTS, LEAST_REACH = 4, 0.6  # the boxes must be nearly the crystal up to this T/Tc
+#: More points are measured where interpolation errs by this much of the value at T = 0, or of a
+#: susceptibility, unless that is within so many error bars.
+MOST_BEND, MOST_LOG_BEND, BEND_IN_ERRORS = 5e-4, 0.1, 3.5
+SITE_BEND = 2.0  # times that for one site's m, whose accuracy is not promised
+CANTING_ERROR = 4  # times 1 - cos of the largest canting, which the sums at T = 0 leave out
+COLLINEAR = 3e-4  # an alloy whose coldest point is this near saturation has the sums of m and K
+#: Above Tc a box lacks a share of the susceptibility that goes as the square of its <m^2> over that
+#: at Tc. The factor is from simple cubic, in boxes of 8^3 and 24^3.
+LACKING, LACKING_ERROR = 1.1, 0.5
+MOST_CORRELATED = 0.5  # that ratio, beyond which a point is left out
+
+# Quantum spins: quantum_spins.py
+
+#: The relative error of Tc that is good enough. Quantum Monte Carlo stops there, and is not tried
+#: if the semiclassical method's own error is less.
+QUANTUM_AIM = 0.005
+SEMICLASSICAL_EFFORT = 0.05  # gives Tc to about 0.5%, which will do beside a larger own error
+LEAST_SPIN = 0.75  # below it the error depends too much on the magnet to hold where bonds compete
+FULL_LOSS = 0.3  # the loss of m, at about 0.75 Tc, up to which its error grows in proportion
