@@ -43,7 +43,7 @@ class Tabular:
         `path` is a name or an open file. Only a CSV file is replaced, and a failure leaves it as
         it was.
         """
-        rows = [self._columns().keys(), *(row.values() for row in self)]
+        rows = [list(self._columns()), *(list(row.values()) for row in self)]
         write_csv(path, as_csv(rows, self._FLOAT_FORMAT))
 
     def _shortened(self) -> tuple[str, list[tuple[str, ...]]]:
