@@ -17,7 +17,8 @@ from . import _checks
 from ._checks import Floats, Values
 from ._model import Model, ground_state
 from ._model.hamiltonian import require_terms
-from ._model.model import require_model, scaled_ions
+from ._model.model import require_model
+from ._model.single_spin import scaled_ions
 from ._model.terms import Exchange, Quadratic
 from ._theory import METHODS, Choices
 from ._theory.equations.decoupling import find_decoupling

@@ -9,7 +9,9 @@ from .. import units
 from .._checks import positive
 from .._files import FileName
 from .._model import Model, ground_state
+from .._model.hamiltonian import require_terms
 from .._model.order import magnetic_cell
+from .._model.terms import SECOND_DEGREE, Cubic
 from .._remarks import Remark, warn_of
 from .._theory import METHODS, Choices
 from .bond_range import range_verdict
@@ -103,6 +105,7 @@ def micromagnetics(
         checkpoint=checkpoint,
         progress=progress,
     )
+    require_terms(model, "the micromagnetic table", (*SECOND_DEGREE, Cubic))
     magnetic_volume(model, thickness)
     T = None if T is None else kelvins(T)
     kTc = None if Tc is None else positive("Tc", Tc) * units.kelvin

@@ -7,7 +7,8 @@ import numpy as np
 
 from .._checks import Floats, finite
 from .crystal import Shells, crystal
-from .model import Model, nearest_spin
+from .model import Model
+from .single_spin import nearest_spin
 
 _INDUCED_SHARE = 0.1  # of the largest moment: an atom with less is a ligand
 

@@ -121,10 +121,6 @@ def with_usual_sign(axis: Floats) -> Floats:
     return axis * np.sign(axis[np.abs(axis) > 1e-6][-1]) + 0.0
 
 
-def relaxed(energy: Hamiltonian, spins: Floats, q: Floats) -> Floats:
-    return energy.relaxed([spins], q)
-
-
 def lowest_on_mesh(matrix: LatticeMatrix, extended: np.ndarray) -> tuple[Floats, Floats]:
     """Return wave vectors that cover the zone, and the lowest eigenvalue of the matrix at each."""
     n, c = matrix.on_sites.shape[:2]

@@ -1,6 +1,6 @@
 """The immutable description of a Heisenberg magnet."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence, Sized
+from collections.abc import Iterable, Mapping, Sequence, Sized
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -19,12 +19,10 @@ from .parameters import (
     bond_arrays,
     fingerprint,
     further_terms,
-    kinds_in,
     packed,
     treatment,
 )
 from .summary import summarise
-from .terms import Quadratic, SiteTerm
 
 
 class Model(Parameters):
@@ -305,35 +303,3 @@ def _notes(notes: Sequence[str]) -> tuple[str, ...]:
         raise ValueError(f"notes = {notes!r} must be a list of sentences")
     listed = [notes] if isinstance(notes, str) and notes else notes
     return tuple(note if isinstance(note, Remark) else str(note) for note in listed)
-
-
-def with_quantum_K(model: Model) -> Model:
-    """Return the model whose quantum spins cost as much energy to turn as its classical ones."""
-    if not model.classical_K:
-        return model
-
-    def gain(kind: type[SiteTerm]) -> Floats:
-        turns = kind.of(vars(model)).turns()
-        if (turns & (kind.rank > 2 * model.S)).any():
-            cure = "K=0" if kind is Quadratic else 'terms="isotropic"'
-            raise ValueError(
-                f"a quantum spin S = {model.S[turns].min():g} cannot have the file's {kind.name}: "
-                f"take classical spins or a larger S=, or read the file with {cure}"
-            )
-        return 1 / np.where(turns, kind.coherent_share(model.S), 1.0)
-
-    return model.replace(**scaled_ions(model, gain), classical_K=False)
-
-
-def scaled_ions(model: Model, factors: Callable[[type[SiteTerm]], Floats]) -> dict[str, Floats]:
-    """Return the arrays of the single-ion terms, times a factor for each kind and site."""
-    scaled = {}
-    for kind in kinds_in(model):
-        if issubclass(kind, SiteTerm):
-            scaled |= {name: (getattr(model, name).T * factors(kind)).T for name in kind.arrays}
-    return scaled
-
-
-def nearest_spin(moment: ArrayLike) -> Floats:
-    """Return the quantum spin closest to each moment (in Bohr magnetons) at g = 2."""
-    return np.maximum(np.floor(np.asarray(moment, dtype=float) + 0.5), 1.0) / 2

@@ -1,9 +1,14 @@
 """One spin in a field: its moment, its averages of higher rank, and the terms that it feels."""
 
+from collections.abc import Callable
+
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .._checks import Floats
-from .model import Model, scaled_ions
+from .model import Model
+from .parameters import kinds_in
+from .terms import Quadratic, SiteTerm
 
 #: E/kT beyond which the exponential would overflow.
 FROZEN = 700.0
@@ -63,6 +68,38 @@ def average_of_rank(rank: int, Omega: Floats, S: Floats, quantum: bool) -> Float
     for n in range(1, rank):
         lower, upward = upward, L(n) * lower - (2 * n + 1) * cold * upward
     return np.where(w < _COLD * S, upward, downward)
+
+
+def with_quantum_K(model: Model) -> Model:
+    """Return the model whose quantum spins cost as much energy to turn as its classical ones."""
+    if not model.classical_K:
+        return model
+
+    def gain(kind: type[SiteTerm]) -> Floats:
+        turns = kind.of(vars(model)).turns()
+        if (turns & (kind.rank > 2 * model.S)).any():
+            cure = "K=0" if kind is Quadratic else 'terms="isotropic"'
+            raise ValueError(
+                f"a quantum spin S = {model.S[turns].min():g} cannot have the file's {kind.name}: "
+                f"take classical spins or a larger S=, or read the file with {cure}"
+            )
+        return 1 / np.where(turns, kind.coherent_share(model.S), 1.0)
+
+    return model.replace(**scaled_ions(model, gain), classical_K=False)
+
+
+def scaled_ions(model: Model, factors: Callable[[type[SiteTerm]], Floats]) -> dict[str, Floats]:
+    """Return the arrays of the single-ion terms, times a factor for each kind and site."""
+    scaled = {}
+    for kind in kinds_in(model):
+        if issubclass(kind, SiteTerm):
+            scaled |= {name: (getattr(model, name).T * factors(kind)).T for name in kind.arrays}
+    return scaled
+
+
+def nearest_spin(moment: ArrayLike) -> Floats:
+    """Return the quantum spin closest to each moment (in Bohr magnetons) at g = 2."""
+    return np.maximum(np.floor(np.asarray(moment, dtype=float) + 0.5), 1.0) / 2
 
 
 def as_felt(model: Model) -> Model:

@@ -3,7 +3,8 @@
 import numpy as np
 
 from .._model.bonds import vectors_of
-from .._model.model import Model, nearest_spin, per_site
+from .._model.model import Model, per_site
+from .._model.single_spin import nearest_spin
 from .._printing import span
 from .anisotropy import single_ion
 from .box import cut_film

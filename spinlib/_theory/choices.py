@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 from .. import _checks
 from .._model import Model
-from .._model.model import require_model, with_quantum_K
+from .._model.model import require_model
+from .._model.single_spin import with_quantum_K
 from .equations.decoupling import DECOUPLING_NAMES, DECOUPLINGS
 from .equations.methods import METHODS
 

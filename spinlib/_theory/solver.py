@@ -8,7 +8,6 @@ from numpy.typing import ArrayLike
 from .. import _checks
 from .._checks import Floats
 from .._model import Model, ground_state
-from .._model.bonds import connectivity
 from .._model.cells import pieces
 from .._model.order import mean_field_bound
 from .._model.single_spin import without_constants
@@ -210,7 +209,7 @@ def ordering(model: Model, choices: Choices) -> tuple[float, tuple[Remark, ...]]
     """
     theory = choices.resolved(model)
     method = METHODS[theory.method]
-    if choices.cells is None and connectivity(model.bonds, len(model.S)).component.any():
+    if choices.cells is None and model.connectivity.component.any():
         return _of_the_first_part(model, choices)
     if method.mean_field and not (state := ground_state(model)).collinear:
         require_held(model)

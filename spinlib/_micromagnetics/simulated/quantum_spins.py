@@ -11,8 +11,8 @@ import numpy as np
 
 from ..._checks import Floats
 from ..._model import Model, ground_state
-from ..._model.model import with_quantum_K
 from ..._model.order import magnetic_cell
+from ..._model.single_spin import with_quantum_K
 from ..._remarks import Remark, Weight
 from ..._simulation.engine.options import RunOptions
 from ..._simulation.engine.stages import Stages, subfolder

@@ -10,7 +10,7 @@ from ..._checks import Floats, count, temperatures
 from ..._files import FileName
 from ..._memory import require_memory
 from ..._model import Model
-from ..._model.model import with_quantum_K
+from ..._model.single_spin import with_quantum_K
 from ..engine.alloys import Alloy, sampler_for
 from ..engine.driver import USUAL_SWEEPS, example_of, simulate
 from ..engine.options import RunOptions

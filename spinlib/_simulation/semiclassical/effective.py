@@ -16,9 +16,8 @@ from ..._errors import NotConverged, Unstable
 from ..._model import Model, ground_state
 from ..._model.bonds import find_rows, reverse
 from ..._model.hamiltonian import Hamiltonian
-from ..._model.model import scaled_ions
 from ..._model.parameters import single_ion_tensors
-from ..._model.single_spin import FROZEN, langevin
+from ..._model.single_spin import FROZEN, langevin, scaled_ions
 from ..engine.boxes import Cells
 from .single_spin import Lengths, lengths, saturated
 from .waves import OrderedCell, harmonic_waves, lowest_cell

@@ -8,7 +8,7 @@ from ..._checks import Floats, quantum_spins
 from ..._model import Model
 from ..._model.alloy import is_alloy
 from ..._model.hamiltonian import Hamiltonian, require_terms
-from ..._model.model import with_quantum_K
+from ..._model.single_spin import with_quantum_K
 from ..._model.terms import SECOND_DEGREE, Cubic
 from ..._remarks import Remark, Weight
 from ..classical.varying import VaryingSampler

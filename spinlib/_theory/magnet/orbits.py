@@ -7,7 +7,7 @@ import numpy as np
 
 from ..._checks import Floats, Ints
 from ..._model import Model
-from ..._model.bonds import connectivity, reverse, row_keys
+from ..._model.bonds import reverse, row_keys
 from ..._model.cells import cell_origins, doubling_basis, supercell
 from ..._model.lattice import is_integer, shortest_basis, small_steps, triangular_basis
 from ..._model.magnons import curvature, exchange_matrix
@@ -54,7 +54,7 @@ class Orbits:
         cell, n = self.cell, len(self.cell.S)
         if n > _MOST_SITES:
             raise ValueError(f"the primitive cell has {n} sites: the theory takes {_MOST_SITES}")
-        component, loops, self.dimension = connectivity(cell.bonds, n)
+        component, loops, self.dimension = cell.connectivity
         if component.any():
             apart = np.flatnonzero(component[self.site_of])[0]
             raise ValueError(
@@ -70,7 +70,7 @@ class Orbits:
         soft = self._soft_points(loops) if cells is None and self.soft_direction is None else []
         if len(soft):  # the zone rule resolves one. Type-II order on fcc, as in NiO, has four
             group = self._fold_onto_centre(np.array(soft))
-            loops = connectivity(self.cell.bonds, len(self.cell.S)).loops
+            loops = self.cell.connectivity.loops
         else:
             group = point_group(cell, tuple(self._site_signs))
         if cells is not None:
