@@ -71,7 +71,7 @@ def rows() -> Iterator[Row]:
     assert plain_error < 0.05, f"the baseline solves another problem: it is off by {plain_error:g}"
 
     for setting, accuracy, target in (
-        ("`accuracy=1e-7`", 1e-7, 80),
+        ("`accuracy=1e-7`", 1e-7, 100),
         ("default accuracy", None, None),
     ):
         ours, m = cold(curve, kT, accuracy)

@@ -24,8 +24,9 @@ def test_importing_and_reading_load_no_heavy_library():
     assert not loaded & {"numba", "sympy", "matplotlib", "spinlib._simulation"}
 
 
-def test_a_theory_and_a_saved_run_need_no_numba():
-    assert "numba" not in loaded_by("sl.solve(sl.ferromagnet('bcc', 1.0), 1.0).m; sl.load")
+def test_a_theorys_table_a_saved_run_and_the_command_need_no_numba():
+    table = f"sl.micromagnetics(sl.read({str(sample('iron'))!r}), 300, 'cgf')"
+    assert "numba" not in loaded_by(f"{table}; sl.load; import spinlib._cli")
 
 
 def test_a_theorys_table_and_Tc_load_no_simulation():
