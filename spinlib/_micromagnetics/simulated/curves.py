@@ -62,8 +62,9 @@ class Curve:
         own, t = 1 - self.points.kT / end, np.maximum(1 - kT / end, 0)
         envelope = np.where(t[:, None] > 0, (t[:, None] / own) ** self.power, 0)
         weights, doubt = _interpolation(own, t) * envelope
-        values, decades = weights @ self._values, np.log(own[-1] / np.clip(t, 1e-12, own[-1]))
-        errors = [
+        values = weights @ self._values
+        decades = np.log(own[-1] / np.clip(t, 1e-12, own[-1]))  # of t, beyond the last point
+        errors = [  # of the noise, the shared error, the interpolation and the power
             np.hypot.reduce(weights @ self._roots, axis=2).T,
             weights @ self.points.shared.reshape(len(own), -1),
             doubt @ self._values,
@@ -90,7 +91,8 @@ class Susceptibility:
 
     def __call__(self, kT: Floats) -> Floats:
         """Return values and errors below `end`."""
-        (log, error), t = self.logarithm(kT), 1 - kT / self.end
+        log, error = self.logarithm(kT)
+        t = 1 - kT / self.end
         beyond = np.maximum(1 - t / (1 - self.logarithm.points.kT[-1] / self.end), 0)
         drift = self.end_error / (t * self.end + self.end_error) * beyond
         drift = np.hypot(drift, tuning.POWER_ERROR * np.log1p(-beyond))

@@ -67,7 +67,7 @@ def _missing(magnet: Magnet, boxes: list[Measured]) -> tuple[Floats, Floats, np.
     """Return what `missing_waves` gives for (boxes, kT), and at which kT the boxes can be used."""
     large, kT = boxes[-1], boxes[-1].kT
     stiffness, K, K_cubic = large.mean("A"), large.mean("K"), large.mean("K_cubic")
-    K = K * significant_anisotropy(magnet, K, large.noise("K"))
+    K = np.where(significant_anisotropy(magnet, K, large.noise("K")), K, 0)
     ranked = np.linalg.eigvalsh(stiffness)[:, -magnet.dimension :]
     used = (ranked[:, 0] > 1e-9 * ranked[:, -1]) & (large.mean("spread") < tuning.MOST_SPREAD)
     g, length = np.zeros((2, len(kT), 2)), np.zeros((2, len(kT)))

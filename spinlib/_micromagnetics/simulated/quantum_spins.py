@@ -186,9 +186,10 @@ def _with_own_error(
     assert errors is not None
     colder = solution.at(own * (1 - of_Tc))[0]
     order = values.order_parameter
-    sigma = of_m * np.minimum((1 - order) / tuning.FULL_LOSS, 1).clip(0) * (order > 0)
+    sigma = np.where(order > 0, of_m * np.clip((1 - order) / tuning.FULL_LOSS, 0, 1), 0)
     relative = sigma / np.maximum(order, of_m)
-    from_m = {"net": sigma * (values.net != 0), "order_parameter": sigma, "site_m": sigma[:, None]}
+    from_m = {"order_parameter": sigma, "site_m": sigma[:, None]}
+    from_m["net"] = np.where(values.net != 0, sigma, 0)
     for name, power in _POWERS.items():
         value = getattr(values, name)
         from_m[name] = (power * relative * np.abs(np.nan_to_num(value, posinf=0)).T).T

@@ -32,15 +32,17 @@ class Rows:
     ) -> None:
         self.crystal, self.magnet, self.site_of = crystal, crystal.magnet, site_of
         self.has_moment, self.site_factors = not antiferromagnet, site_factors
-        self._along = crystal.susceptibility("along", crystal.exponents.chi * self.has_moment)
+        # Without a net moment, no susceptibility diverges at Tc.
+        power = crystal.exponents.chi if self.has_moment else 0.0
+        self._along = crystal.susceptibility("along", power)
         self._across = None
         if canting := self.magnet.canting_susceptibility():
             start = 0.0 if is_alloy(self.magnet.model) else canting
             self._across = crystal.susceptibility("across", 0.0, start)
         isotropic = crystal.critical.components == 3
         self._hot = [
-            crystal.paramagnet(hot, part, self.has_moment and diverges)
-            for part, diverges in enumerate((True, isotropic))
+            crystal.paramagnet(hot, 0, diverges=self.has_moment),
+            crystal.paramagnet(hot, 1, diverges=self.has_moment and isotropic),
         ]
 
     def __call__(self, kT: Floats) -> tuple[PerCell, PerCell]:
@@ -48,10 +50,11 @@ class Rows:
         kT = np.where(np.abs(kT / kTc - 1) < _JUST_ABOVE, kTc, kT)  # rounded on its way in kelvin
         order, site_m = crystal.order(kT), crystal.site_m(kT)[..., self.site_of]
         net = crystal.net(kT) if self.has_moment else np.zeros(order.shape)
-        K, K_cubic = crystal.K(kT) * crystal.has_K, crystal.K_cubic(kT)
+        K, K_cubic = np.where(crystal.has_K, crystal.K(kT), 0), crystal.K_cubic(kT)
         A_tensor, A = self._stiffness(kT)
 
-        chi, cold, total = np.zeros((2, *order.shape)), kT < kTc, magnet.moments.sum()
+        total, cold = magnet.moments.sum(), kT < kTc
+        chi = np.zeros((2, *order.shape))  # along the order, and across it
         chi[..., cold] = self._ordered(kT[cold], total * net[:, cold], K[:, cold], K_cubic[:, cold])
         inverse = 1 / np.maximum(kT[~cold], kTc * (1 + _JUST_ABOVE))
         chi[..., ~cold] = [curve(inverse) * inverse for curve in self._hot]
@@ -59,7 +62,8 @@ class Rows:
 
         copies = len(self.site_of) / len(magnet.signs)
         if self.site_factors is not None:
-            factors, shares = self.site_factors(kT), magnet.moments[self.site_of] / (copies * total)
+            factors = self.site_factors(kT)
+            shares = magnet.moments[self.site_of] / (copies * total)
             change = (factors - 1) * site_m[0] * shares
             if self.has_moment:
                 net[0] += change @ magnet.signs[self.site_of]
@@ -97,10 +101,8 @@ class Rows:
                 continue
             turning = moment[0, n] ** 2 / mass
             shares = [moment[1, n] / moment[0, n], *K[1, n] / mass, K_cubic[1, n] / mass]
-            across[:, n] = (
-                across[0, n] + turning,
-                np.hypot(across[1, n], 2 * turning * np.hypot.reduce(shares)),
-            )
+            across[0, n] += turning
+            across[1, n] = np.hypot(across[1, n], 2 * turning * np.hypot.reduce(shares))
         variances = np.array([along, across])
         if self.crystal.loose:  # Curie's law, for the clusters of a dilute alloy
             with np.errstate(divide="ignore"):

@@ -98,6 +98,7 @@ class Runner:
             samplers = [source]
         for repeat in range(1 + tuning.MOST_REPEATS):
             rounds = size.rounds * tuning.LONGER**repeat
+            # A run that is repeated needs its whole length to settle.
             copies = 2 if rounds > tuning.SPLIT_ROUNDS and not repeat else 1
             self._work = size.work / size.arrangements * tuning.LONGER**repeat
             runs = [self._once(each, kT, rounds // copies, copies) for each in samplers]

@@ -9,6 +9,7 @@ from scipy.special import zeta
 
 import spinlib as sl
 from spinlib._simulation.semiclassical import EffectiveMagnet, effective_magnet
+from spinlib._simulation.semiclassical.accuracy import accuracy_of
 from spinlib._simulation.semiclassical.single_spin import lengths
 
 pytestmark = pytest.mark.filterwarnings("ignore:not equilibrated")
@@ -119,42 +120,42 @@ def test_turning_the_tensors_and_the_field_together_changes_nothing():
 
 
 # What quantum_monte_carlo gave in the same box, near 0.4, 0.7 and 0.9 Tc, to within 0.003.
-# Model, cells, h, kT, mz (or with no field the order parameter), energy, and the error allowed.
+# Model, cells, h, kT, mz (or with no field the order parameter), and energy.
 QUANTUM = {
     "antiferromagnet": (
         sl.ferromagnet("bcc", -1, K=1, S=2),
         *(8, 0.0, [5.52, 9.66, 12.42]),
-        *([0.9595, 0.8318, 0.6207], [-19.697, -16.056, -11.513], 0.012),
+        *([0.9595, 0.8318, 0.6207], [-19.697, -16.056, -11.513]),
     ),
     "antiferromagnet, S = 1": (
         sl.ferromagnet("sc", -1, K=0.5, S=1),
         *(10, 0.0, [1.172, 2.051, 2.637]),
-        *([0.9327, 0.8427, 0.6592], [-3.727, -3.345, -2.717], 0.03),
+        *([0.9327, 0.8427, 0.6592], [-3.727, -3.345, -2.717]),
     ),
     "ferrimagnet": (
         two_sites({("A", "B"): [-1]}, S=[2.5, 1.5], K=[0.5, 0.3]),
         *(8, 0.0, [4.92, 8.61, 11.07]),
-        *([0.9486, 0.8158, 0.6131], [-16.652, -13.542, -9.842], 0.012),
+        *([0.9486, 0.8158, 0.6131], [-16.652, -13.542, -9.842]),
     ),
     "unequal sites": (
         two_sites({("A", "B"): [1], ("A", "A"): [0.6]}, S=[2.5, 1.5], K=[0, 0.3]),
         *(8, 0.082, [6.56, 11.48, 14.76]),
-        *([0.9324, 0.7695, 0.5631], [-19.919, -15.841, -11.441], 0.012),
+        *([0.9324, 0.7695, 0.5631], [-19.919, -15.841, -11.441]),
     ),
     "two shells": (
         sl.ferromagnet("fcc", [1, 0.3], S=1.5),
         *(6, 0.091, [5.44, 9.52, 12.24]),
-        *([0.908, 0.7389, 0.5237], [-14.987, -12.102, -8.647], 0.012),
+        *([0.908, 0.7389, 0.5237], [-14.987, -12.102, -8.647]),
     ),
     "two-ion": (
         sl.ferromagnet("sc", S=1.5, P=0.3),
         *(10, 0.049, [2.94, 5.145, 6.615]),
-        *([0.9681, 0.8425, 0.6435], [-8.497, -6.946, -4.954], 0.012),
+        *([0.9681, 0.8425, 0.6435], [-8.497, -6.946, -4.954]),
     ),
     "honeycomb": (
         HONEYCOMB,
         *(22, 0.014, [0.812, 1.421, 1.827]),
-        *([0.9481, 0.8502, 0.7408], [-4.068, -3.854, -3.594], 0.05),
+        *([0.9481, 0.8502, 0.7408], [-4.068, -3.854, -3.594]),
     ),
 }
 
@@ -162,9 +163,13 @@ QUANTUM = {
 @pytest.mark.slow
 @pytest.mark.parametrize("case", QUANTUM)
 def test_magnetization_and_energy_agree_with_quantum_monte_carlo(case):
-    model, cells, h, kT, m, energy, allowed = QUANTUM[case]
-    run = simulate(model, kT, cells, h, 1500)
-    assert (run.mz if h else run.order_parameter) == pytest.approx(m, abs=allowed)
+    model, cells, h, kT, m, energy = QUANTUM[case]
+    run = simulate(model, kT, cells, h, 5000)
+    name = "mz" if h else "order_parameter"
+    found, noise = getattr(run, name), getattr(run, f"{name}_error")
+    promised = accuracy_of(effective_magnet(model, NO_FIELD, None)).m  # what a table's errors hold
+    assert promised < 0.02 and noise.max() < 0.003
+    assert (np.abs(found - m) < promised + 3 * noise).all()
     assert run.energy == pytest.approx(energy, rel=0.02)
 
 
