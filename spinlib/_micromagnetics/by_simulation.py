@@ -196,7 +196,7 @@ def _percolates(magnet: Magnet) -> bool:
 
 
 def _spins(magnet: Magnet, size: Size) -> str:
-    return f"{np.prod(size.cells) * magnet.spins:,.0f}"
+    return f"{np.prod(size.cells) * magnet.spins:.0f}"
 
 
 def _found_by(magnet: Magnet, critical: Critical) -> str:

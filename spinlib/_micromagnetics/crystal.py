@@ -37,7 +37,7 @@ _SHEET = Exponents(1 / 8, 1 / 4, 1 / 4, 1 / 2, -7 / 4)
 _FEWEST_POINTS, _LEAST_REACH = 4, 0.6  # the boxes must be nearly the crystal up to this T/Tc
 _MOST_BEND, _MOST_LOG_BEND = 5e-4, 0.1  # of the value at T = 0, and of a susceptibility
 _BEND_IN_ERRORS = 3.5
-_COLLINEAR = 1e-3  # an alloy whose coldest point is this near the sums has their ground state
+_COLLINEAR = 3e-4  # an alloy whose coldest point is this near saturation has the sums of m and K
 # Above Tc a box lacks a share of the susceptibility that goes as the square of its <m^2> over that
 # at Tc. The factor is from simple cubic, in boxes of 8^3 and 24^3.
 _MOST_CORRELATED, _LACKING, _LACKING_ERROR = 0.5, 1.1, 0.5
@@ -79,13 +79,12 @@ class Crystal:
         """Return the curve that has the exact value `start` at T = 0, with a relative `doubt`."""
         points, start = self._points[name], np.asarray(start)[None]
         first = Points(np.zeros(1), start, 0 * start, doubt * np.abs(start))
-        if is_alloy(self.magnet.model):  # whose sums are those of no arrangement
+        if is_alloy(self.magnet.model):  # its stiffness, and maybe its order, need arrangements
             coldest, points = (
                 points.kept(slice(1))._replace(kT=np.zeros(1)),
                 points.kept(slice(1, None)),
             )
-            allowed = _COLLINEAR * np.abs(start).max() + _BEND_IN_ERRORS * coldest.noise
-            if name.startswith("A") or (np.abs(coldest.values - start) > allowed).any():
+            if name.startswith("A") or self._points["order"].values[0] < 1 - _COLLINEAR:
                 first = coldest
         return Curve(first.joined(points), power, self.critical.kT, self.critical.error)
 

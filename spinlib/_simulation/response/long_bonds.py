@@ -23,7 +23,7 @@ class TwistByWaves:
         self._matrices = np.moveaxis(matrices, -1, 0).reshape(9, -1, sites, sites).astype("c8")
 
     def measure(self, spins: np.ndarray, weights: np.ndarray, sums: Floats) -> None:
-        """Set the rows of `sums` for spins (*cells, sites, 3, lanes), whose sites have `weights`."""
+        """Set the rows of `sums` for spins (*cells, sites, 3, lanes) with `weights` in u."""
         waves = fft.rfftn(spins, axes=_AXES).reshape(-1, *spins.shape[3:])
         u = np.einsum("i,ial->al", weights, waves[0].real)
         u /= np.linalg.norm(u, axis=0)

@@ -99,22 +99,23 @@ class Observables:
         magnet = self.magnet
         pieces = zip(self._shapes.items(), np.split(means, self._ends[:-1], axis=-1), strict=True)
         mean = {name: x.reshape(x.shape[:-1] + shape) for (name, shape), x in pieces}
-        moments = magnet.model.moment * self.counts / self.cells
-        net, total = mean["site_m"] @ (moments * magnet.signs), magnet.moments.sum()
+        total = magnet.moments.sum()
+        # An arrangement has its concentrations only to within an atom.
+        own_net = mean["site_m"] @ (magnet.model.moment * magnet.signs * self.counts / self.cells)
         along, whole = np.moveaxis(mean["net2"], -1, 0)
         values = {
             "length": mean["length"],
             "spread": 1 - mean["length"] ** 2 / mean["length2"],
             "wobble": mean["order_across2"] / total**2,
-            "order": mean["site_m"] @ moments / total,
-            "net": net / total,
+            "order": mean["site_m"] @ magnet.moments / total,
+            "net": mean["site_m"] @ (magnet.moments * magnet.signs) / total,
             "site_m": mean["site_m"],
-            "along": (along - net**2) * self.cells / kT,
+            "along": (along - own_net**2) * self.cells / kT,
             "across": (whole - along) / 2 * self.cells / kT,
-            "loose": np.full(net.shape, self.loose / (3 * self.cells)),
-            "K": np.zeros((*net.shape, 2)),
-            "K_cubic": np.zeros(net.shape),
-            "A_waves": np.zeros(net.shape),
+            "loose": np.full(along.shape, self.loose / (3 * self.cells)),
+            "K": np.zeros((*along.shape, 2)),
+            "K_cubic": np.zeros(along.shape),
+            "A_waves": np.zeros(along.shape),
         }
         A = self._helicity_modulus(mean, kT)
         if len(self.k):
