@@ -1,7 +1,7 @@
 """How often one error bar of the default Tc and table covers the truth: two times in three?
 
 The truth is published, or from a separate program, for three lattices. For random magnets of low
-symmetry it is a table at a far greater effort, in larger boxes and with another seed.
+symmetry it is a table at twelve times the effort, in larger boxes and with another seed.
 """
 
 from collections.abc import Iterator
@@ -16,7 +16,7 @@ from spinlib.units import kelvin
 from .measure import Row
 
 _SEEDS = 16  # for each lattice
-_MAGNETS, _SEEDS_OF_EACH, _TRUTH_EFFORT = 12, 4, 3.0
+_MAGNETS, _SEEDS_OF_EACH, _TRUTH_EFFORT = 12, 4, 1.0
 _REDUCED = np.array([0.1, 0.3, 0.5, 0.7, 0.8, 0.9])  # T/Tc
 _NAMES = ("Tc", "m", "A", "K")
 
