@@ -144,7 +144,7 @@ def average_crystal(model: Model) -> AverageCrystal:
     bonds = np.column_stack([place[i], place[j], model.bonds[:, 2:]])
     _, first, bond_of = np.unique(row_keys(bonds), return_index=True, return_inverse=True)
 
-    constants = {"J": np.zeros(len(first))}
+    constants: dict[str, Any] = {"J": np.zeros(len(first))}
     kept = np.zeros(len(first), dtype=bool)
     for kind in kinds_in(model):
         lengths = (model.S / S[place]) ** kind.rank

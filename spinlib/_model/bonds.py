@@ -138,7 +138,7 @@ class Connectivity(NamedTuple):
     @property
     def extended(self) -> np.ndarray:
         """Along which lattice vectors the bonds lead on, (3,)."""
-        return self.loops.any(axis=0)
+        return np.count_nonzero(self.loops, axis=0) > 0
 
     def pieces_in_box(self, bonds: Ints, cells: tuple[int, ...]) -> int:
         """Count the separate magnets in a periodic box. A spin without bonds is not one."""

@@ -16,7 +16,7 @@ ROUNDING = 1e-10  # relative to the largest energy of a site
 MOST_DENSE_SITES = 200  # beyond this no matrix is diagonalised
 # Preferred in this order where energies tie: z, the other axes, then the cube's diagonals.
 _STEPS = sorted(product((0, 1, -1), repeat=3), key=lambda s: (np.abs(s).sum(), not s[2], not s[0]))
-_AXES = np.array([step / np.linalg.norm(step) for step in _STEPS[1:]])
+_AXES = np.array(_STEPS[1:]) / np.linalg.norm(_STEPS[1:], axis=1, keepdims=True)
 _DESCENTS = 100  # steps from each trial axis, which is enough to tell the valleys apart
 _OFF_SADDLES = np.array([0.02, 0.01, 0.03])  # a small step in no special direction
 _MESH_ENTRIES = 1e6  # wave vectors times matrix elements
@@ -96,10 +96,10 @@ def _easy_axis(anisotropy: Floats, higher: list[SiteTerm]) -> Floats:
     size = sum(term.size().item() for term in terms)
 
     def cost(u: Floats) -> Floats:
-        return sum(term.energy(u[:, None])[:, 0] for term in terms) / size
+        return np.sum([term.energy(u[:, None])[:, 0] for term in terms], axis=0) / size
 
     def field(u: Floats) -> Floats:
-        return sum(term.field(u[:, None])[:, 0] for term in terms) / size
+        return np.sum([term.field(u[:, None])[:, 0] for term in terms], axis=0) / size
 
     trials = np.vstack([_AXES, np.linalg.eigh(anisotropy)[1].T])
     if higher:

@@ -191,7 +191,7 @@ class Hamiltonian(NamedTuple):
         ends = self.ends(spins, q)
         on_bonds = np.sum([term.field(*ends) for term in self.bond_terms], axis=0)
         fields = np.column_stack([np.bincount(self.i, part, len(spins)) for part in on_bonds.T])
-        return fields + sum(term.field(spins) for term in self.site_terms)
+        return fields + np.sum([term.field(spins) for term in self.site_terms], axis=0)
 
     def anisotropy(self, signs: Floats, q: Floats = ZONE_CENTRE) -> Floats:
         """Return the tensor A for which a collinear state along u has the energy -u.A.u.

@@ -90,7 +90,7 @@ def with_quantum_K(model: Model) -> Model:
 
 def scaled_ions(model: Model, factors: Callable[[type[SiteTerm]], Floats]) -> dict[str, Floats]:
     """Return the arrays of the single-ion terms, times a factor for each kind and site."""
-    scaled = {}
+    scaled: dict[str, Floats] = {}
     for kind in kinds_in(model):
         if issubclass(kind, SiteTerm):
             scaled |= {name: (getattr(model, name).T * factors(kind)).T for name in kind.arrays}

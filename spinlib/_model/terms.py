@@ -251,7 +251,7 @@ KINDS: list[type[Term]] = [Exchange, ExchangeTensor, Quadratic, Cubic]
 SECOND_DEGREE = (Exchange, ExchangeTensor, Quadratic)
 
 
-def term_arrays(family: type[Term] = Term) -> dict[str, tuple[int, ...]]:
+def term_arrays(family: type = Term) -> dict[str, tuple[int, ...]]:
     """Return the names of a model's arrays for these kinds of term, and the shape of an entry."""
     kinds = [kind for kind in KINDS if issubclass(kind, family)]
     return {name: shape for kind in kinds for name, shape in kind.arrays.items()}
