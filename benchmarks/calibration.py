@@ -7,11 +7,11 @@ symmetry it is a table at twelve times the effort, in larger boxes and with anot
 from collections.abc import Iterator
 
 import numpy as np
-from tests.known_tables import KNOWN
-from tests.random_magnets import random_magnet
 
 import spinlib as sl
 from spinlib.units import kelvin
+from tests.known_tables import KNOWN
+from tests.random_magnets import random_magnet
 
 from .measure import Row
 

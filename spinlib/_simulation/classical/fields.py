@@ -81,10 +81,3 @@ def block_fields(
         own = stretch(fields, start - first, end - first)
         _run_fields(box, spins, stretch(slots, start, end), own)
     return first, end
-
-
-@inline
-def uncut_field(box: Box, spins: np.ndarray, slot: int) -> Vector:
-    """Return H at one slot, in a box that is not cut into parts and has no far field."""
-    kind = box.kinds[box.kind[slot]]
-    return _add_entries(box, spins, slot, kind.first, kind.across, load(box.zeeman, kind.site))
