@@ -71,12 +71,9 @@ def by_simulation(
     if not _percolates(magnet):
         raise ValueError(f"there is no Ms, A or K: {_DILUTE}")
     with running("micromagnetics", magnet, seed, options, effective) as run:
-        plan_for = partial(sizes, magnet, count=2)
-        run.expect(plan_for(effort or tuning.FIRST_EFFORT))
+        run.expect(sizes(magnet, effort or tuning.FIRST_EFFORT, 2))
         critical, of_Tc = _critical(run, effort)
-        tries = with_more_effort(
-            partial(_crystal, run, critical), plan_for, effort, tuning.TABLE_AIM
-        )
+        tries = with_more_effort(run, partial(_crystal, run, critical), 2, effort, tuning.TABLE_AIM)
         name = "m, A/A(0) or K/K(0)"
         crystal, of_table = until_accurate(
             name, tries, tuning.TABLE_AIM, effort, tuning.LAST_EFFORT
@@ -127,7 +124,7 @@ def _critical(run: Runner, effort: float | None) -> tuple[Critical, tuple[Remark
         run.expect(plan if rough else 2 * plan)  # the search takes about as long again
         return critical_point(run, plan, rough)
 
-    tries = with_more_effort(attempt, partial(sizes, run.magnet, count=3), effort, tuning.TC_AIM)
+    tries = with_more_effort(run, attempt, 3, effort, tuning.TC_AIM)
     return until_accurate("Tc", tries, tuning.TC_AIM, effort, tuning.LAST_EFFORT)
 
 

@@ -7,7 +7,8 @@ import numpy as np
 
 from ..._remarks import Remark
 from . import tuning
-from .boxes import Size
+from .boxes import Size, sizes
+from .runner import Runner
 
 
 class _Estimate(Protocol):
@@ -36,21 +37,25 @@ def until_accurate(
 
 
 def with_more_effort(
+    run: Runner,
     attempt: Callable[[list[Size], _Result | None], _Result],
-    plan_for: Callable[[float], list[Size]],
+    boxes: int,
     effort: float | None,
     aim: float,
 ) -> Iterator[_Result]:
-    """Yield attempts with the work that the `aim` seems to need. Each is given the last result."""
+    """Yield attempts with the work that the `aim` seems to need. Each is given the last result.
+
+    A magnet that is slow to settle reaches the limit of work at a lower effort.
+    """
     effort = effort or tuning.FIRST_EFFORT
-    plan = plan_for(effort)
+    plan = sizes(run.magnet, effort, boxes)
     result = attempt(plan, None)
     yield result
-    while effort < tuning.LAST_EFFORT:
+    while effort < (last := tuning.LAST_EFFORT / run.slowness):
         growth = tuning.WORK_MARGIN * (result.relative_error / aim) ** tuning.WORK_POWER
         work = plan[-1].work * np.clip(growth, *tuning.WORK_GROWTH)
-        while plan[-1].work < work and effort < tuning.LAST_EFFORT:
-            effort = min(tuning.EFFORT_STEP * effort, tuning.LAST_EFFORT)
-            plan = plan_for(effort)
+        while plan[-1].work < work and effort < last:
+            effort = min(tuning.EFFORT_STEP * effort, last)
+            plan = sizes(run.magnet, effort, boxes)
         result = attempt(plan, result)
         yield result

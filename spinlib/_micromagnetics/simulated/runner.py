@@ -70,6 +70,8 @@ class Runner:
         self.magnet, self._effective, self._bar = magnet, effective, bar
         self._stages = Stages(seed, options | RunOptions(progress=self._advance))
         self.seed, self._work, self._expected = self._stages.seed, 0.0, 0.0
+        #: The most by which a run had to be lengthened, to settle.
+        self.slowness = 1
 
     def expect(self, sizes: Sequence[Size]) -> None:
         """Tell the bar of runs that are to come."""
@@ -104,6 +106,7 @@ class Runner:
             runs = [self._once(each, kT, rounds // copies, copies) for each in samplers]
             measured = Measured.of(size.cells, runs)
             if not settle or measured.mean("equilibrated").mean() >= tuning.SETTLED:
+                self.slowness = max(self.slowness, tuning.LONGER**repeat)
                 return measured
         raise NotConverged(
             f"a box of {size.cells} cells does not reach equilibrium between kT = {kT.min():.4g} "

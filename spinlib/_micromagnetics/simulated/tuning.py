@@ -1,8 +1,8 @@
 """Every chosen constant that decides a number or an error bar of the simulated table and its Tc.
 
 They were set together, so that the error bars cover the values of separate calculations. After a
-change, run the slow tests of tests/micromagnetics, which compare with those. Tolerances of rounding
-and of quadrature decide nothing, and are where they are used. Critical exponents are not chosen:
+change, run `make bench ONLY=calibration`, which measures that. Tolerances of rounding and of
+quadrature decide nothing, and are where they are used. Critical exponents are not chosen:
 see `_simulation.scaling` and `crystal`. The semiclassical method's own errors are recorded in
 `_simulation.semiclassical.accuracy`.
 """
@@ -74,10 +74,7 @@ UNFELT_SHIFT, UNFELT_ERROR, CROSSOVER_POWER = 0.1, 0.6, 1.57
 EASY_EXCESS = 0.12
 FIRST_WINDOW = (0.25, 1.1)  # of the mean-field bound; one that misses Tc is moved
 NARROWING = 0.08  # of the first window in ln kT, to either side of the rough Tc: about one step
-PILOT_ROUNDS, PILOT_THINNING = (
-    0.3,
-    3,
-)  # a search takes this share of rounds, and 1/3 of arrangements
+PILOT_ROUNDS, PILOT_THINNING = 0.3, 3  # a search takes this share of rounds, 1/3 of arrangements
 MOST_SEARCHES, MOST_WINDOWS = 10, 5  # of the pilots, and of the full runs, before giving up
 LONGEST_MOVE = 3  # of a window, in its half-widths: the fit says little of what lies further
 CRITICAL_FALL = 0.5  # of ln <m^2> in the largest box, from the middle of its window to an end
