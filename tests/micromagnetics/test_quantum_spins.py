@@ -28,8 +28,8 @@ def test_spin_one_half_gets_quantum_monte_carlo_and_a_table_that_ends_there():
 
 
 @pytest.mark.slow
-def test_an_ising_sheet_along_any_axis_orders_where_onsager_says():
-    axis = np.array([2, -3, 6]) / 7
+@pytest.mark.parametrize("axis", [np.array([2, -3, 6]) / 7, [0, 0, 1]], ids=["tilted", "z"])
+def test_an_ising_sheet_along_any_axis_orders_where_onsager_says(axis):
     sheet = sl.ferromagnet("square", 1.0, S=0.5)
     ising = sheet.replace(J=0.0, J_tensor=[0.7 * np.outer(axis, axis)] * 4)
     kTc = sl.curie_temperature(ising, **QUICK)

@@ -12,6 +12,8 @@ from ..._checks import Floats, Ints
 from ..._model import Model
 from ..._model.bonds import find_rows, row_keys
 from ..._model.cells import pieces, supercell, taken
+from ..._model.hamiltonian import bond_strengths
+from ..._model.harmonic import Twist
 from ..._model.lattice import shortest_basis, triangular_basis
 from ..._model.symmetry import primitive
 from .twist import twist_of
@@ -35,8 +37,12 @@ class CompactCell(NamedTuple):
         return Model(own.cell, own.positions, own.bonds[bonds >= 0], **constants)
 
 
-def compact_cell(model: Model, signs: Floats, easy: Floats) -> CompactCell:
-    """Reduce a model whose spins point along the `easy` axis with these signs."""
+def compact_cell(model: Model, signs: Floats, easy: Floats | None) -> CompactCell:
+    """Reduce a model whose spins point along the `easy` axis with these signs.
+
+    With no axis the strengths of the bonds shape the cell, as they must for Ising's, which carry
+    no waves.
+    """
     small, site_of, bond_of = primitive(model, tuple(signs))
     signs = signs[np.unique(site_of, return_index=True)[1]]
     if not is_one_magnet(small):
@@ -44,7 +50,8 @@ def compact_cell(model: Model, signs: Floats, easy: Floats) -> CompactCell:
             "a box of this model falls into magnets with no bond between them: give one of them"
         )
     basis = triangular_basis(small.connectivity.loops)
-    edges, stiffness = basis @ small.cell, twist_of(small, signs, easy).stiffness
+    twist = Twist.of(small, bond_strengths(small)) if easy is None else twist_of(small, signs, easy)
+    edges, stiffness = basis @ small.cell, twist.stiffness
     _require_stiffness(stiffness, len(basis), np.abs(small.J).max() * (edges**2).sum(axis=1).min())
     basis = _completed(shortest_basis(wave_metric(edges, stiffness)) @ basis)
 

@@ -145,7 +145,7 @@ class Crystal:
             1 / hot.kT, np.log(values) + tuning.LACKING * correlated**2, noise / values, shared
         )
         kept = correlated < max(tuning.MOST_CORRELATED, np.sort(correlated)[tuning.FEWEST_POINTS])
-        curie = np.log(magnet.moments @ magnet.model.moment / 3)
+        curie = float(np.log(magnet.moments @ magnet.model.moment / 3))
         points = _at_zero(curie, 0.0).joined(points.kept(kept))
         power = self.exponents.chi if diverges else 0.0
         return Susceptibility(points, power, 1 / critical.kT, critical.error / critical.kT**2)

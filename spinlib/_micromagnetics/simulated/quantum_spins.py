@@ -10,7 +10,7 @@ from functools import partial
 import numpy as np
 
 from ..._checks import Floats
-from ..._model import Model, ground_state
+from ..._model import Model
 from ..._model.order import magnetic_cell
 from ..._model.single_spin import with_quantum_K
 from ..._remarks import Remark, Weight
@@ -158,7 +158,7 @@ def _by_effective_spins(
 
 def _compact(model: Model) -> Model:
     cell, signs, _ = magnetic_cell(model)
-    return compact_cell(cell, signs, ground_state(model).axis).model
+    return compact_cell(cell, signs, easy=None).model
 
 
 def _by_series(
