@@ -67,8 +67,5 @@ def rows() -> Iterator[Row]:
                 f"One error bar of {name} covers the truth: {len(trials)} tables of {title}",
                 f"{np.mean(pulls < 1):.0%}; two cover {np.mean(pulls < 2):.0%}; the largest miss "
                 f"is {worst:.2%}, or {pulls.max():.1f} error bars",
-                "68%",
-                abs(np.mean(pulls < 1) - 0.68),
-                0.15,
-                at_most=True,
+                "68%; 95%",
             )

@@ -11,10 +11,12 @@ from ..._model.bonds import reverse, row_keys
 from ..._model.cells import cell_origins, doubling_basis, supercell
 from ..._model.lattice import is_integer, shortest_basis, small_steps, triangular_basis
 from ..._model.magnons import curvature, exchange_matrix
-from ..._model.parameters import zeeman_factors
+from ..._model.parameters import bond_vectors, zeeman_factors
 from ..._model.symmetry import Operation, Primitive, point_group, primitive, translations
 
 _MOST_SITES = 200
+_LONG_LIST = 5000  # bonds, from which the far ones may be skipped
+_SKIPPED_ERROR, _SKIPPED_STIFFNESS = 0.3, 0.01  # what they may change, of the accuracy and of D
 _MOST_DIGITS, _FEWEST_DIGITS = 11, 4
 _SOFT, _ROUNDING = 1e-9, 1e-12  # of the exchange energy
 
@@ -61,6 +63,7 @@ class Orbits:
                 f"no chain of bonds joins sites 0 and {apart}, so they belong to independent "
                 "magnets: make a model of each"
             )
+        self._in_a_box = cells is not None
         self._site_signs = np.ones(n)
         self._site_signs[self.site_of] = signs or 1.0
         exchange = (np.abs(cell.J) + np.abs(cell.J_tensor[:, 2, 2])) @ cell.S[cell.bonds[:, 1]] / n
@@ -118,6 +121,29 @@ class Orbits:
         """Spread values on bond orbits over the bonds; a reverse has the complex conjugate."""
         spread = values[..., self.bond_orbit]
         return spread.real + 1j * self.sense * spread.imag if np.iscomplexobj(values) else spread
+
+    @cached_property
+    def significant_bonds(self) -> Ints:
+        """The bonds that change a zone average by more than a fraction of its accuracy.
+
+        An ab-initio list may end in thousands that are noise, whose wiggles no rule could resolve.
+        They add up at random, unless their sum or the stiffness says otherwise.
+        """
+        cell, everything = self.cell, np.arange(len(self.cell.J))
+        if self._in_a_box or len(everything) < _LONG_LIST or cell.J_tensor.any():
+            return everything
+        lengths = np.linalg.norm(bond_vectors(cell), axis=1)
+        reach = np.round(np.bincount(self.bond_orbit, lengths) / self.bonds_in, 6)
+        inward = np.argsort(-reach)
+        energies = (self.J * self.bonds_in)[inward]
+        effect = np.abs(np.cumsum(energies)) + np.sqrt(np.cumsum(energies**2))
+        matters = effect > _SKIPPED_ERROR * 10**-self.digits * np.abs(cell.J).sum()
+        near = (reach <= reach[inward][matters.argmax()])[self.bond_orbit]
+
+        ones = np.ones(len(cell.S))
+        whole, cut = (curvature(cell, cell.S, J, 0 * ones, ones) for J in (cell.J, cell.J * near))
+        changes = np.linalg.eigvals(np.linalg.pinv(whole) @ (whole - cut))
+        return everything[near] if np.abs(changes).max() < _SKIPPED_STIFFNESS else everything
 
     @cached_property
     def own_cell(self) -> Primitive:

@@ -94,14 +94,16 @@ class ManyBands(MatrixBands):
     """Several sites per cell, all along one axis."""
 
     def __init__(self, orbits: Orbits, rule: Rule, invertible: bool) -> None:
-        bonds = np.column_stack([orbits.cell.bonds[:, :2], orbits.offsets])
+        bonds = np.column_stack([orbits.cell.bonds[:, :2], orbits.offsets])[
+            orbits.significant_bonds
+        ]
         super().__init__(bonds, orbits.site_orbit, rule, invertible, both_ways=orbits.chiral)
         self._orbits, self._ends = orbits, bonds[:, :2].T.copy()
 
     def modes(self, couplings: EffectiveCouplings, signs: Floats | None) -> Modes:
         orbits, identity = self._orbits, np.eye(self._sums.rows)
         root = np.sqrt(couplings.sigma)[:, orbits.site_orbit]
-        J = orbits.on_each_bond(couplings.J)
+        J = orbits.on_each_bond(couplings.J)[:, orbits.significant_bonds]
         i, j = self._ends
         hopping, change = self._sums.change(J * root[:, i] * root[:, j])
         # The matrix at k = 0 is the isotropic exchange, whose null vector (the Goldstone mode) is
@@ -124,7 +126,9 @@ class ManyBands(MatrixBands):
         return self._waves(energies, vectors, None if signs is None else signs[orbits.site_orbit])
 
     def correlations(self, modes: Modes, occupation: Floats) -> np.ndarray:
-        orbits, on_bonds = self._orbits, self._on_bonds(modes, occupation)
+        orbits, summed = self._orbits, self._on_bonds(modes, occupation)
+        on_bonds = np.zeros((len(summed), len(orbits.bond_orbit)), summed.dtype)
+        on_bonds[:, orbits.significant_bonds] = summed
         real = orbit_means(orbits.bond_orbit, on_bonds.real)
         if not orbits.chiral:
             return real

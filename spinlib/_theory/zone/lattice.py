@@ -140,7 +140,8 @@ def _converge(
     # One band keeps a value for each bond orbit at each wave vector; several, for each offset.
     n, width = len(orbits.site_orbit), len(orbits.J)
     if n > 1:
-        width = max(n**2, len(np.unique(row_keys(orbits.cell.bonds[:, 2:]))) // 2)
+        offsets = orbits.cell.bonds[orbits.significant_bonds, 2:]
+        width = max(n**2, len(np.unique(row_keys(offsets))) // 2)
     on_sites, on_bonds, error = [], [], np.inf
     for count, order in enumerate(orders, start=1):
         rule = shell(order)
