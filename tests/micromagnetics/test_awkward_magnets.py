@@ -85,6 +85,16 @@ def test_a_dilute_alloy_has_the_stiffness_of_its_network_of_resistors():
     assert table.m < 1 - 0.55**6 + 0.005  # single atoms and small clusters do not order
 
 
+def test_arrangements_that_do_not_span_a_small_box_do_no_harm():
+    """A third of the smaller boxes are open along some edge. K is too weak to change A."""
+    hard, free = (
+        sl.micromagnetics(sl.alloy("sc", {"A": 0.4}, 10.0, a=3, K=K), [0, 10], effort=0.01)
+        for K in (0.02, 0.0)
+    )
+    assert (np.abs(hard.A - free.A) < SIGMAS * np.hypot(hard.A_error, free.A_error)).all()
+    assert (hard.A_error < 0.2 * hard.A).all()
+
+
 def test_an_alloy_below_percolation_does_not_order():
     model = sl.alloy("sc", {"A": 0.2}, 10.0, a=3, K=0.02)
     assert sl.curie_temperature(model) == 0

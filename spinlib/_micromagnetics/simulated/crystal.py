@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._checks import Floats
+from ..._errors import NotConverged
 from ..._model.alloy import is_alloy
 from ..._simulation.simd.lanes import LANES
 from . import tuning
@@ -55,6 +56,11 @@ class Crystal:
                 "the boxes do not keep the order of T = 0 even well below Tc: its sublattices may "
                 "turn freely, or it may change on warming. Raise effort=, or for the theory's "
                 'estimate give method="cgf"'
+            )
+        if is_alloy(magnet.model) and reached.min() > 2 * tuning.NEARLY_ZERO:
+            raise NotConverged(
+                f"boxes of up to {plan[-1].cells} cells are too small or too noisy to give this "
+                "alloy a stiffness at T = 0: raise effort="
             )
         self.loose = float(points["loose"].values[0])
         self._points, total = points, magnet.moments.sum()

@@ -30,15 +30,12 @@ def crystal_points(magnet: Magnet, boxes: list[Measured]) -> dict[str, Points]:
     """
     large, kT = boxes[-1], boxes[-1].kT
     g, length, used = _missing(magnet, boxes)
+    used &= _extrapolated([_corrected(box, "A_scale", 0, 0 * kT) for box in boxes]).values > 0
     lost = np.where(used, g.mean(axis=-1), 0)
     A_error = np.hypot(large.noise("A_scale"), large.scatter("A_scale")) / large.mean("A_scale")
-    lost_error = (
-        np.abs(lost[1] + tuning.STEP * (lost[1] - lost[0])) * A_error
-    )  # since g goes as 1/A
-    wobble, waves = (
-        tuning.WOBBLE_ERROR * large.mean("wobble"),
-        tuning.WAVE_ERROR * large.mean("A_waves"),
-    )
+    lost_error = np.abs(lost[1] + tuning.STEP * (lost[1] - lost[0])) * A_error  # g goes as 1/A
+    wobble = tuning.WOBBLE_ERROR * large.mean("wobble")
+    waves = tuning.WAVE_ERROR * large.mean("A_waves")
     points = {}
     for name, rank in _RANKS.items():
         found = [_corrected(box, name, rank, each) for box, each in zip(boxes, lost, strict=True)]

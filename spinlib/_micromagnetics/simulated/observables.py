@@ -30,11 +30,19 @@ class Observables:
     """Energies are for one cell of the magnet, of which the box has `cells`.
 
     `counts` are the spins of each of the magnet's sites, and `loose` is the sum of the squared
-    moments of the clusters that are not joined to it. `k` are the waves, if there is anisotropy.
+    moments of the clusters that are not joined to it. `k` are the waves, if there is anisotropy,
+    and `spanned` tells along which of them the bonds lead round the box.
     """
 
     def __init__(
-        self, magnet: Magnet, cells: int, counts: Ints, loose: float, units: Units, k: Floats
+        self,
+        magnet: Magnet,
+        cells: int,
+        counts: Ints,
+        loose: float,
+        units: Units,
+        k: Floats,
+        spanned: np.ndarray,
     ) -> None:
         self.magnet, self.cells, self.counts, self.loose = magnet, cells, counts, loose
         self.units, self.k, self._torques = units, k, Torques(magnet, k)
@@ -44,7 +52,7 @@ class Observables:
         self._ends = np.cumsum([np.prod(shape, dtype=int) for shape in self._shapes.values()])
         self.columns = int(self._ends[-1])
         self._symmetriser = magnet.symmetriser
-        self._lattice_costs = magnet.twist.lattice_cost(k)
+        self._spanned, self._lattice_costs = spanned, magnet.twist.lattice_cost(k)
 
     def empty(self, rounds: int) -> tuple[Floats, np.ndarray]:
         """Return the `sums` and `waves` for so many calls of the kernel."""
@@ -125,9 +133,11 @@ class Observables:
         if len(self.k):
             K, K_cubic = (magnet.anisotropy * x for x in torques.constants(mean))
             costs = torques.wave_costs(mean, self.cells * magnet.anisotropy / kT)
-            added = magnet.anisotropy * (costs - mean["tensor_cost"]).sum(axis=-1)
+            added = magnet.anisotropy * (costs - mean["tensor_cost"]) @ self._spanned
             twisted = 2 * np.einsum("k,ka,...ab,kb->...", self._lattice_costs, self.k, A, self.k)
-            values |= {"K": K[..., :2], "K_cubic": K_cubic, "A_waves": added / twisted}
+            values |= {"K": K[..., :2], "K_cubic": K_cubic}
+            if self._spanned.any():
+                values["A_waves"] = added / twisted
             A = A * (1 + values["A_waves"][..., None, None])
         scale = np.tensordot(A, np.linalg.pinv(magnet.stiffness, 1e-10)) / magnet.dimension
         return values | {

@@ -26,6 +26,8 @@ from .twist import split_exchange, twist_of
 #: Gives a classical model for each kT, where the constants depend on the temperature.
 ModelsAt = Callable[[Floats], Sequence[Model]]
 
+_ROUNDING = 1e-6  # of the stiffness of one cell
+
 
 class MagnetSampler(VaryingSampler):
     """A box of a magnet, or one arrangement of it, with the `effective` constants if given."""
@@ -115,7 +117,12 @@ class ResponseSampler(MagnetSampler):
 
         self.probe = self._probe(twist, joined, k)
         self.couplings = kernel.Couplings(*(x.astype(np.float32) for x in self.constants_of(model)))
-        self.observables = Observables(magnet, prod(cells), system.counts(), loose, self.units, k)
+        # Where a dilute arrangement is open, its relaxed wave is uniform and measures nothing.
+        own, mean = (np.vecdot(k, k @ A) for A in (twist.stiffness, magnet.stiffness))
+        spanned = own > _ROUNDING * mean
+        self.observables = Observables(
+            magnet, prod(cells), system.counts(), loose, self.units, k, spanned
+        )
         self.columns = self.observables.columns
 
     def _geometry(self, twist: Twist) -> Floats:
