@@ -7,9 +7,12 @@ from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
 
+import numpy as np
+
 import spinlib as sl
 
 from .measure import MANY_TRIES, Row, best_time
+from .ours import CORPUS, corpus_file
 
 _SAMPLES = Path(__file__).parents[1] / "book" / "samples"
 _KINDS = ["iron/inpsd.dat", "two-sites/inpsd.dat", "layered/layered.ucf", "built-in/input"]
@@ -22,8 +25,19 @@ def _command(files: list[Path], *options: str) -> None:
     subprocess.run(words, check=True, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
 
 
-def _row(work: str, one: float, two: float) -> Row:
-    return Row(work, f"{two:.1f} s on two cores", f"{one:.1f} s on one", one / two, _TARGET)
+def _row(work: str, one: float, two: float, target: float | None = _TARGET) -> Row:
+    return Row(work, f"{two:.1f} s on two cores", f"{one:.1f} s on one", one / two, target)
+
+
+def _table_times(model: sl.Model) -> list[float]:
+    """Return the mean times on one core and on two, which take turns.
+
+    The best times would favour one core: it is likelier to be undisturbed than two are.
+    """
+    table = partial(sl.micromagnetics, model)
+    table(effort=0.01)  # loads the kernels
+    tries = [[best_time(partial(table, threads=n), 1) for n in (1, 2)] for _ in range(MANY_TRIES)]
+    return np.mean(tries, axis=0).tolist()
 
 
 def rows() -> Iterator[Row]:
@@ -31,11 +45,10 @@ def rows() -> Iterator[Row]:
         return
     files = [_SAMPLES / kind for kind in _KINDS]
     _command(files, "--effort", "0.01")  # compiles
-    table = partial(sl.micromagnetics, sl.read(files[0], K=0.01))
-    table(effort=0.01)  # loads the kernels
-    # The sides take turns, so that a busy spell falls on both.
-    tries = [[best_time(partial(table, threads=n), 1) for n in (1, 2)] for _ in range(MANY_TRIES)]
-    yield _row("Iron's default table", *map(min, zip(*tries, strict=True)))
+    yield _row("Iron's default table", *_table_times(sl.read(files[0], K=0.01)))
+    if CORPUS:  # its set-up and its far bonds spend more of the time in Python
+        one, two = _table_times(sl.read(corpus_file("Fe16N2_mammos")))
+        yield _row("The default table of Fe16N2", one, two, target=None)
 
     files *= _COPIES
     times = [best_time(partial(_command, files, "--workers", cores), repeats=1) for cores in "12"]

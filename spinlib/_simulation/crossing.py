@@ -20,7 +20,8 @@ from .classical.star import StarSampler
 from .cumulants import SIGNIFICANT, Crossing, binder_curves, overlapping
 from .engine.alloys import Alloy, sampler_for
 from .engine.boxes import frustration, nested_boxes
-from .engine.driver import USUAL_SWEEPS, Sampled, concluded, doubts
+from .engine.driver import USUAL_SWEEPS, concluded, doubts
+from .engine.job import Sampled
 from .engine.options import RunOptions, with_defaults
 from .engine.run import Run
 from .engine.sampler import Sampler

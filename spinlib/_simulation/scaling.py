@@ -10,6 +10,7 @@ independent error. So the error of any function of it is the `spread` of that fu
 """
 
 from collections.abc import Callable, Sequence
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -184,17 +185,18 @@ def root(
     lowest, highest = curves.x[[0, -1]]
     middle, half = (highest + lowest) / 2, (highest - lowest) / 2
     # A chord across a few knots is surer than the slope at one point, and does not vanish by noise.
-    reach = 2 * (curves.x[1] - lowest) * np.array([-1, 1])
+    reach = 2 * (curves.x[1] - lowest)
     kT, expected = start or middle, slope / middle
+    at = cache(lambda kT: excess(curves(kT)))  # the chord's ends are mostly those of the curves
     for _ in range(_STEPS_TO_ROOT):
-        inside = np.clip(kT, lowest, highest)
-        ends = np.clip(inside + reach, lowest, highest)
-        chord = (excess(curves(ends[1])) - excess(curves(ends[0]))) / np.ptp(ends)
+        inside = min(max(kT, lowest), highest)
+        low, high = max(inside - reach, lowest), min(inside + reach, highest)
+        chord = (at(high) - at(low)) / (high - low)
         slope = abs(chord[0])
         if expected:
             trust = 1 / (1 + (spread(chord) / (_SLOPE_ERROR * expected)) ** 2)
             slope += (1 - trust) * (expected - slope)
-        samples = excess(curves(inside))
+        samples = at(inside)
         kT += (inside - samples[0] / slope - kT) / 2
     error = spread(samples) / slope * max(abs(kT - middle) / half, 1)
     return Root(float(kT), float(error), float(slope * middle))

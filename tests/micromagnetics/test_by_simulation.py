@@ -17,6 +17,7 @@ from scipy.constants import eV, mu_0
 import spinlib as sl
 from spinlib._micromagnetics.request import Simulation
 from spinlib._micromagnetics.simulated.classical_spins import by_simulation
+from spinlib._micromagnetics.simulated.runner import Runner
 from spinlib.units import kelvin, tesla
 
 pytestmark = pytest.mark.slow
@@ -259,6 +260,18 @@ def test_one_seed_gives_one_table_however_it_is_run(tmp_path, capsys):
         assert table.seed == 1 and np.array_equal(table.A, weak().A)
     with pytest.raises(ValueError, match="another model"):
         sl.micromagnetics(model.replace(K=2e-4), **options)
+
+
+def test_threads_change_nothing_where_arrangements_overlap_and_a_box_is_run_again(monkeypatch):
+    model = sl.alloy("sc", {"A": 0.9}, J=J, S=S, a=A0)
+    settled, tables = Runner._settled, []
+    monkeypatch.setattr(
+        Runner, "_settled", lambda run, box, first: settled(run, box, first._replace(settled=False))
+    )
+    for threads in 1, 3:
+        tables.append(sl.micromagnetics(model, method="mc", effort=0.01, seed=1, threads=threads))
+    for name in "A", "chi_parallel":
+        assert np.array_equal(getattr(tables[0], name), getattr(tables[1], name))
 
 
 def test_a_given_Tc_rescales_A_and_keeps_K():

@@ -105,7 +105,7 @@ class AnyOrder(Search):
                 raise self._no_order("the sooner, the larger they are")
         except NotConverged as error:
             if self.batches[-1]:
-                warmer = next(self.runs(2, self.kT * _WARMER, 1 / self.slowness))
+                _, warmer = next(self.runs([2], self.kT * _WARMER, 1 / self.slowness))
                 if change := self._change(_strongest_wave(warmer.intensity)):
                     raise NotConverged(f"no Tc can be stated, since {change}; {error}") from None
             raise

@@ -20,7 +20,7 @@ from .free_box import FreeSampler
 from .holding import HeldSampler
 from .magnet import Magnet, ModelsAt
 from .rows import Rows, SiteFactors
-from .runner import Measured, Runner
+from .runner import Box, Measured, Runner
 from .sampler import OrderSampler
 
 _DILUTE = "this alloy is too dilute to percolate, so it does not order"
@@ -41,8 +41,7 @@ def simulated_ordering(
     magnet = Magnet(model, effective)
     if not _percolates(magnet):
         return Ordering.zero(_DILUTE)
-    run = Runner("Tc", magnet, chosen.seed, chosen.options)
-    with run.bar:
+    with Runner("Tc", magnet, chosen.seed, chosen.options) as run:
         found = critical_point(magnet, chosen.effort, run.stages)
     text, seed = f"{found.description}.", run.stages.seed
     return Ordering(found.kT, found.error, "mc", text, seed, found.notes, found.transition)
@@ -62,14 +61,14 @@ def by_simulation(
     magnet = Magnet(model, effective, spiral)
     if not _percolates(magnet):
         raise ValueError(f"there is no Ms, A or K: {_DILUTE}")
-    run = Runner("micromagnetics", magnet, chosen.seed, chosen.options)
-    with run.bar:
+    with Runner("micromagnetics", magnet, chosen.seed, chosen.options) as run:
         critical = critical_point(magnet, chosen.effort, run.stages)
-        crystal, plan, notes = _accurate_crystal(run, critical, chosen.effort)
         cells, rounds, arrangements = sizes(magnet, chosen.effort or tuning.FIRST_EFFORT)[1]
         rounds = round(tuning.HOT_WORK * rounds * prod(cells) / prod(critical.cells))
         size = Size(critical.cells, max(rounds, tuning.FEWEST_ROUNDS), arrangements)
-        hot = run.measure(OrderSampler, size, tuning.HOT * critical.kT)
+        run.aside = [Box(OrderSampler, size, tuning.HOT * critical.kT, {})]
+        crystal, plan, notes = _accurate_crystal(run, critical, chosen.effort)
+        [hot] = run.measured_aside()
     spins = " and ".join(f"{prod(size.cells) * magnet.spins:.0f}" for size in plan)
     description = (
         f"{critical.description}; Ms, the stiffness (from the helicity modulus) and the "
@@ -128,11 +127,11 @@ def _crystal(run: Runner, critical: Critical, plan: list[Size]) -> Crystal:
     small = held_sizes(magnet, plan[0]) if magnet.anisotropy.needs_holding else []
 
     def measured(kT: Floats) -> Measured:
-        held = [run.measure(HeldSampler, size, kT, rounds=size.rounds) for size in small]
-        easy = None
-        if held:  # a free box may not find the easiest direction by itself
+        held, easy = [], None
+        if small:  # a free box may not find the easiest direction by itself
+            held = run.measure([Box(HeldSampler, x, kT, {"rounds": x.rounds}) for x in small])
             easy = shapes.minima(held[1]["free_energy"].values @ magnet.anisotropy.basis)
-        free = [run.measure(FreeSampler, size, kT, start=easy) for size in plan]
+        free = run.measure([Box(FreeSampler, size, kT, {"start": easy}) for size in plan])
         return crystal_points(magnet, [size.cells for size in plan + small], free + held)
 
     points = measured(kT)

@@ -8,7 +8,9 @@ Short runs of the two smaller boxes find the region. Then all three run in batch
 near Tc counts in one fit. Longer batches lower its noise, and larger boxes what it owes to omega.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from functools import cache
+from itertools import count, starmap
 from math import ceil, prod
 from typing import NamedTuple
 
@@ -22,8 +24,9 @@ from ..._model.alloy import is_alloy
 from ..._model.order import mean_field_bound
 from ..._remarks import Remark
 from ..._simulation import scaling
-from ..._simulation.engine.alloys import Alloy, sampler_for
+from ..._simulation.engine.alloys import sampler_for
 from ..._simulation.engine.boxes import Cells, cube_for_waves, nested_boxes, update_cost
+from ..._simulation.engine.job import Job
 from ..._simulation.engine.run import Run
 from ..._simulation.engine.sampler import Sampler
 from ..._simulation.engine.stages import Stages
@@ -85,7 +88,7 @@ class Search:
         self._aim = 0.0 if effort else self.aim
         self.shape, self.wave_vector = cube_for_waves(model), np.zeros(3)
         self.bound, self.cost = mean_field_bound(model, quantum=False), update_cost(model)
-        self._arrangement = 0
+        self._arrangements = count()
 
     def sampler(self, system: System) -> Sampler:
         raise NotImplementedError
@@ -135,7 +138,8 @@ class Search:
     def take(self, boxes: list[Cells]) -> None:
         """Start afresh in these boxes."""
         self.cells, self.spins = boxes, self._spins(boxes)
-        self._samplers = [sampler_for(self.system(cells), self.sampler) for cells in boxes]
+        # Each is built when it is first needed, while the smaller ones run.
+        self._sampler_of = cache(lambda box: sampler_for(self.system(boxes[box]), self.sampler))
         self.batches: list[list[scaling.Batch]] = [[], [], []]
         self._done = 0.0  # in shortest batches that held Tc
 
@@ -188,20 +192,22 @@ class Search:
         """Return that with the least error, among those that can meet the aim in these boxes."""
         return min(estimates, key=lambda x: (x.drift > _MOST_DRIFT * self._aim * x.kT, x.error))
 
-    def runs(self, box: int, kT: Floats, length: float) -> Iterator[Run]:
-        """Make a box's part of a batch: one run, or for an alloy one for each arrangement."""
-        source, shortest = self._samplers[box], self._rounds(self.cells)
-        count, rounds = 1, ceil(length * self.shares[box] * shortest)
-        if isinstance(source, Alloy):
-            count, rounds = ceil(length * self.shares[box] * _ARRANGEMENTS), shortest
-        discarded = round(max(_DISCARDED * shortest, _DISCARDED_OF_LONG * rounds))
-        for _ in range(count):
-            sampler = source
-            if isinstance(source, Alloy):  # one at a time, since they are large
-                sampler = source.member(self._stages.seed, self._arrangement)
-                self._arrangement += 1
+    def runs(self, boxes: Sequence[int], kT: Floats, length: float) -> Iterator[tuple[int, Run]]:
+        """Make the boxes' part of a batch: a run of each, or for an alloy of each arrangement."""
+        shortest = self._rounds(self.cells)
+        parts = [(box, ceil(length * self.shares[box] * shortest)) for box in boxes]
+        if is_alloy(self.model):
+            counts = [ceil(length * self.shares[box] * _ARRANGEMENTS) for box in boxes]
+            parts = [(box, shortest) for box in np.repeat(boxes, counts).tolist()]
+
+        def job(box: int, rounds: int) -> Job:
+            sampler = self._stages.member(self._sampler_of(box), next(self._arrangements))
+            discarded = round(max(_DISCARDED * shortest, _DISCARDED_OF_LONG * rounds))
             self._work_left -= self.spins[box] * self.replicas * (rounds + discarded)
-            yield self._stages.run(sampler, kT, rounds, 0, discarded, replicas=self.replicas)[0]
+            return self._stages.job(sampler, kT, rounds, 0, discarded, replicas=self.replicas)
+
+        for n, (run, _) in enumerate(self._stages.results(starmap(job, parts))):
+            yield parts[n][0], run
 
     @property
     def described(self) -> str:
@@ -230,9 +236,10 @@ class Search:
         """Set the window from the two smaller boxes."""
 
         def pilot(kT: Floats) -> Floats:
-            runs = (self.runs(box, kT, _PILOT[self.model.dimension]) for box in (0, 1))
-            means = [np.mean([self.measured(run)[0] for run in own], axis=0) for own in runs]
-            return np.array(means)[..., self.leading]
+            logs: tuple[list[Floats], ...] = [], []
+            for box, run in self.runs((0, 1), kT, _PILOT[self.model.dimension]):
+                logs[box].append(self.measured(run)[0][:, self.leading])
+            return np.array([np.mean(own, axis=0) for own in logs])
 
         window, coldest = self.bound * _FIRST_WINDOW, self.bound * self.coldest
         at_Tc = self.decay / self.model.dimension * np.log2(self.spins[1] / self.spins[0])
@@ -272,10 +279,10 @@ class Search:
     def _run_batch(self, length: float) -> None:
         # Most temperatures are near the middle, since the ends need give only slope and curvature.
         kT = self.kT * (1 + self.half * np.linspace(-1, 1, self.points) ** 3)
-        for box, batches in enumerate(self.batches):
-            settled = []
-            for run in self.runs(box, kT, length):
-                batches.append(scaling.Batch(kT, *self.measured(run), run.sweeps))
+        settled = []
+        for box, run in self.runs((0, 1, 2), kT, length):
+            self.batches[box].append(scaling.Batch(kT, *self.measured(run), run.sweeps))
+            if box == 2:
                 settled.append(run.equilibrated)
         self.last, self._settled = run, np.mean(settled)
         self._fits: dict[int, CubicSpline] = {}

@@ -74,7 +74,7 @@ LEAST_HELD_EDGE = 3  # spins along the smaller box
 
 DISCARDED = 0.25  # the rounds that equilibrate, over those that are measured
 SETTLED = 0.7  # the share of temperatures that must pass the test of drift; some fail by chance
-LONGER = 1, 3, 9, 27  # a run that has not settled is repeated, so many times as long
+LONGER, MOST_LONGER = 3, 27  # a run that has not settled is repeated, so many times as long
 TASKS, BINS = 2, 32  # a run is shared by so many threads, and each keeps so many averages
 MOST_PHASE_ON_A_BOND = 0.8  # of the probing waves, so that they do not resolve the bonds
 NOISY_SHARE = 0.1  # of anisotropic terms that cancel at T = 0, and yet exert torques when warm

@@ -147,7 +147,7 @@ def to_waves(layout: Layout, spins: np.ndarray) -> np.ndarray:
 
     The waves are in the order of ``rfftn`` over the axes (2, 1, 0).
     """
-    values, waves = np.ascontiguousarray(np.moveaxis(layout.from_lanes(spins), 0, -1)), 1
+    values, waves = np.ascontiguousarray(layout.from_lanes(spins).transpose(1, 2, 3, 4, 5, 0)), 1
     for matrix in _transforms(layout.system.cells):
         values = matrix @ values.reshape(waves, matrix.shape[1], -1)
         waves *= len(matrix) // 2
@@ -173,7 +173,7 @@ def draw_field(
         count //= len(matrix) // 2
         values = matrix.T @ values.reshape(count, len(matrix), -1)
     field = values.reshape(*layout.system.cells, -1, 3, layout.width)
-    state["far_field"] = layout.to_lanes(np.moveaxis(field, -1, 0))
+    state["far_field"] = layout.to_lanes(field.transpose(5, 0, 1, 2, 3, 4))
 
 
 def _on_sites(matrices: np.ndarray, values: np.ndarray) -> np.ndarray:

@@ -2,30 +2,26 @@
 
 import secrets
 from collections.abc import Callable
-from itertools import groupby
 from math import ceil
 from typing import Unpack
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..._checks import Floats, count, temperatures
+from ..._checks import count, temperatures
 from ..._errors import NotConverged
 from ..._memory import require_memory
 from ..._remarks import Remark, Weight, warn_of
-from .alloys import Alloy, absences, by_species, in_alloy_box, pooled
+from .alloys import Alloy
 from .checkpoint import Checkpoint
 from .identity import Identity, sketch, stored_identity
+from .job import Job, Sampled
 from .options import RunOptions, with_defaults
 from .run import Run
 from .sampler import Sampler
-from .statistics import influences, settled, standard_error
 from .system import System
-from .tasks import TRACED, Plan, Schedule, Task
+from .tasks import TRACED, Plan, Schedule
 from .workers import Workers
-
-#: A run, and at each temperature a time series (replicas, rounds, 3).
-Sampled = tuple[Run, list[Floats]]
 
 USUAL_SWEEPS = 20_000
 SEED_BITS = 53  # so that a seed survives as a float, in JSON or a spreadsheet
@@ -37,7 +33,6 @@ _MOST_LISTED = 6  # temperatures in a message
 _MOST_KEPT_BYTES = 2**30  # of the last states, to go on from; a single one is always kept
 # Enough bins to show a drift and the autocorrelation; fewer where many sites make them large.
 _BINS, _BINS_OF_MANY_COLUMNS, _MANY_COLUMNS = 128, 32, 256
-_MOST_AT_ONCE = 2**18  # sums whose errors are found in one step, which needs several copies
 
 
 def simulate(
@@ -165,7 +160,22 @@ def sample(
     The replicas of an alloy come arrangement by arrangement. A run that starts `afresh` replaces
     its checkpoint.
     """
-    options, system = with_defaults(options), source.system
+    given = with_defaults(options)
+    [found] = Workers(given).results([prepared(source, kT, sweeps, seed, given, traced, afresh)])
+    return found
+
+
+def prepared(
+    source: Sampler | Alloy,
+    kT: ArrayLike,
+    sweeps: int,
+    seed: int | None,
+    options: RunOptions,
+    traced: int,
+    afresh: bool = False,
+) -> Job:
+    """Check what `sample` is given, divide it into tasks, and start or read its checkpoint."""
+    system = source.system
     sampler, kT, workers = source.example, temperatures(kT), Workers(options)
     sweeps = count(sampler.counted, sweeps)
     given = arguments(source, kT, options["replicas"], traced)
@@ -204,14 +214,7 @@ def sample(
         identity = {"model": sketch(system.model)} | parameters | given
         schedule, tasks = store.resume(system.model, identity, sampler, schedule, tasks)
         plans = [plan._replace(schedule=schedule) for plan in plans]
-    workers.complete(plans, tasks, kept, store)
-
-    finished = [(plan, tasks[n * per_plan : (n + 1) * per_plan]) for n, plan in enumerate(plans)]
-    values, extras, traces = _results(sampler, finished)
-    values = {name: x.reshape(kT.shape + x.shape[1:]) for name, x in values.items()}
-    notes = absences([plan.sampler.system for plan in plans])
-    model = system.given or system.model
-    return Run(model, parameters, values, extras, _last_spins(finished), notes), traces
+    return Job(system, sampler, parameters, kT.shape, plans, tasks, kept, store)
 
 
 def _lengths_and_seed(
@@ -237,76 +240,3 @@ def _peak_bytes(
     states = max(2 * workers.at_once(tasks), 3 * kept)
     numbers = len(schedule.bins) * sampler.columns + len(schedule.traced) * TRACED
     return states * sampler.state_bytes + 3 * 8.0 * tasks * sampler.width * numbers
-
-
-def _results(
-    example: Sampler, finished: list[tuple[Plan, list[Task]]]
-) -> tuple[dict[str, np.ndarray], dict[str, np.ndarray], list[Floats]]:
-    """Return the averages, the further arrays and the traces."""
-    values = [_averages(plan, tasks) for plan, tasks in finished]
-    extras = [
-        plan.sampler.extras(
-            [plan.sampler.finish(task.state) for task in tasks], plan.owners, plan.kT
-        )
-        for plan, tasks in finished
-    ]
-    traces = [_by_temperature(plan, [task.trace for task in tasks]) for plan, tasks in finished]
-    if len(finished) == 1:
-        return values[0], extras[0], traces[0]
-    any_kT = np.array(2.0)
-    for (plan, _), own in zip(finished, traces, strict=True):
-        for trace in own:  # arrangements may differ by an atom, and one coupling must serve all
-            trace[..., 0] *= plan.sampler.coupling(any_kT) / example.coupling(any_kT)
-    joined = [np.concatenate(each) for each in zip(*traces, strict=True)]
-    systems = [plan.sampler.system for plan, _ in finished]
-    return pooled(systems, values), example.pooled_extras(extras), joined
-
-
-def _by_temperature(plan: Plan, arrays: list[Floats]) -> list[Floats]:
-    """Regroup the tasks' (time, width, columns) as each temperature's (replicas, time, columns)."""
-    systems = np.concatenate(arrays, axis=1).swapaxes(0, 1)
-    return [systems[index :: len(plan.kT)] for index in range(len(plan.kT))]
-
-
-def _averages(plan: Plan, tasks: list[Task]) -> dict[str, np.ndarray]:
-    """Return each result and error, with a first axis over the temperatures."""
-    each, rows = _by_temperature(plan, [task.sums for task in tasks]), []
-    together = max(_MOST_AT_ONCE // each[0].size, 1)
-    for _, group in groupby(range(len(each)), lambda n: (len(each[n]), n // together)):
-        own = list(group)
-        rows.append(_evaluated(plan, plan.kT[own], np.stack([each[n] for n in own], axis=2)))
-    return {name: np.concatenate([row[name] for row in rows]) for name in rows[0]}
-
-
-def _evaluated(plan: Plan, kT: Floats, sums: Floats) -> dict[str, np.ndarray]:
-    """Return the same for some temperatures, from `sums` (replicas, bins, kT, columns)."""
-    sampler = plan.sampler
-
-    def estimator(means: Floats) -> dict[str, Floats]:
-        each = [sampler.estimates(means[:, n], float(T)) for n, T in enumerate(kT)]
-        found = {name: np.stack([own[name] for own in each], axis=1) for name in each[0]}
-        by_site = sampler.system.arrangement and not sampler.by_species
-        return by_species(sampler.system, found) if by_site else found
-
-    values, pseudo_values = influences(estimator, sums, plan.schedule.bin_counts())
-    status = {"replicas": np.full(len(kT), len(sums)), "equilibrated": np.full(len(kT), True)}
-    for name in sampler.watched:
-        status["equilibrated"] &= settled(values[name], pseudo_values[name])
-    results = {"kT": kT}
-    for name in values:
-        results |= {name: values[name], f"{name}_error": standard_error(pseudo_values[name])}
-        if name == "Sz2":  # their place in a CSV file
-            results |= status
-    return results | status
-
-
-def _last_spins(finished: list[tuple[Plan, list[Task]]]) -> np.ndarray | None:
-    """Return (arrangements, systems, *cells, sites, 3), from the first tasks that hold each kT."""
-    arrangements = []
-    for plan, tasks in finished:
-        first = tasks[: ceil(len(plan.kT) / plan.sampler.width)]
-        found = [spins for task in first if (spins := plan.sampler.spins(task.state)) is not None]
-        if len(found) < len(first):
-            return None
-        arrangements.append(in_alloy_box(plan.sampler.system, np.concatenate(found)))
-    return np.array(arrangements)

@@ -1,7 +1,7 @@
-"""Several runs in a row, from one seed and with one folder of checkpoints."""
+"""Several runs, from one seed and with one folder of checkpoints."""
 
 import secrets
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from itertools import count, islice
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -13,11 +13,13 @@ from ... import _archive, _checks
 from ..._model import Model
 from .alloys import Alloy
 from .checkpoint import can_be_extended
-from .driver import SEED_BITS, Sampled, arguments, in_whole_rounds, sample, until_settled
+from .driver import SEED_BITS, arguments, in_whole_rounds, prepared, until_settled
 from .identity import Identity, difference, of_model
+from .job import Job, Sampled
 from .options import RunOptions, with_defaults
 from .sampler import Sampler
 from .system import System
+from .workers import Workers
 
 _MOST_DELETED = 1000  # stages that may be missing from a folder, and the later ones still be found
 
@@ -40,7 +42,7 @@ class Stages:
 
     def __init__(self, seed: int | None, options: RunOptions) -> None:
         self._options = with_defaults(options)
-        self._folder = subfolder(options)
+        self._workers, self._folder = Workers(self._options), subfolder(options)
         stored = _stages_in(self._folder) if self._folder else []
         if seed is None:
             seed = stored[0].identity["seed"] if stored else secrets.randbits(SEED_BITS)
@@ -57,6 +59,44 @@ class Stages:
         stored = (system.as_in(stage.identity).cuts for stage in self._unused)
         return system._replace(cuts=next(filter(None, stored), None))
 
+    def member(self, source: Sampler | Alloy, number: int) -> Sampler:
+        """Return the sampler, or that of an alloy's arrangement, for one of several `results`."""
+        if isinstance(source, Alloy):
+            return source.member(self.seed, number, among=self._workers.most_open)
+        return source
+
+    def job(
+        self,
+        sampler: Sampler | Alloy,
+        kT: ArrayLike,
+        sweeps: int,
+        traced: int = 0,
+        equilibration: int | None = None,
+        usual_equilibration: int | None = None,
+        *,
+        replicas: int | None = None,
+    ) -> Job:
+        """Prepare the next run. The user's or a stored equilibration overrides the usual."""
+        self._require_own_folder(sampler.system.model)
+        if equilibration is None:
+            equilibration = self._options["equilibration"]
+        own = self._options | RunOptions(equilibration=equilibration)
+        own["replicas"] = replicas or own["replicas"]
+        if stage := self._take(sampler, kT, sweeps, traced, equilibration, own["replicas"]):
+            own["checkpoint"], seed = stage.path, stage.identity["seed"]
+        else:
+            own["checkpoint"], seed = self._free_name(), next(self._fresh_seeds)
+            if equilibration is None:
+                own["equilibration"] = usual_equilibration
+        return prepared(sampler, kT, sweeps, seed, own, traced)
+
+    def results(self, jobs: Iterable[Job]) -> Iterator[Sampled]:
+        """Yield those of runs that do not depend on each other, and so can overlap.
+
+        Prepare no other run before the last has come: its seed would depend on the threads.
+        """
+        return self._workers.results(jobs)
+
     def run(
         self,
         sampler: Sampler | Alloy,
@@ -67,26 +107,13 @@ class Stages:
         usual_equilibration: int | None = None,
         *,
         settle: bool = False,
-        replicas: int | None = None,
     ) -> Sampled:
-        """Return what `sample` does, or if it must `settle`, what `until_settled` does.
-
-        The user's or a stored equilibration overrides the usual.
-        """
-        self._require_own_folder(sampler.system.model)
-        if equilibration is None:
-            equilibration = self._options["equilibration"]
+        """Return the result of one `job`, or if it must `settle`, what `until_settled` does."""
 
         def attempt(sweeps: int, equilibration: int | None) -> Sampled:
-            own = self._options | RunOptions(equilibration=equilibration)
-            own["replicas"] = replicas or own["replicas"]
-            if stage := self._take(sampler, kT, sweeps, traced, equilibration, own["replicas"]):
-                own["checkpoint"], seed = stage.path, stage.identity["seed"]
-            else:
-                own["checkpoint"], seed = self._free_name(), next(self._fresh_seeds)
-                if equilibration is None:
-                    own["equilibration"] = usual_equilibration
-            return sample(sampler, kT, sweeps, seed, traced=traced, **own)
+            job = self.job(sampler, kT, sweeps, traced, equilibration, usual_equilibration)
+            [found] = self.results([job])
+            return found
 
         first = attempt(sweeps, equilibration)
         if not settle:

@@ -1,20 +1,23 @@
-"""Carrying out the tasks of a run, on threads or an executor, with progress and checkpoints."""
+"""Carrying out the tasks of runs, on threads or an executor, with progress and checkpoints."""
 
-from collections.abc import Callable
-from concurrent.futures import FIRST_COMPLETED, Executor, Future, ThreadPoolExecutor, wait
+import sys
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Executor, ThreadPoolExecutor
 from contextlib import ExitStack
+from itertools import islice
 from typing import Any
 
 import numba
 
 from ..._checks import count
 from ..._progress import progress_bar
-from .checkpoint import Checkpoint
+from .job import Job, Sampled
 from .options import RunOptions
-from .tasks import Plan, Task, advance
+from .queue import Queue
 
 _LOCAL_SECONDS = 0.2  # between pauses, which is how long Ctrl-C may take
 _REMOTE_SECONDS = 2.0  # longer, since the state travels at each pause
+_MOST_OPEN = 3  # jobs, as many as a search has boxes
 
 
 class Workers:
@@ -23,56 +26,47 @@ class Workers:
     def __init__(self, options: RunOptions) -> None:
         threads, self._progress = options["threads"], options["progress"]
         cores = numba.config.NUMBA_NUM_THREADS
-        self._threads = count("threads", cores if threads is None else threads)
+        threads = count("threads", cores if threads is None else threads)
         self._executor = _executor(options["executor"])
+        self._places = sys.maxsize if self._executor else threads
+        #: The jobs that may be in memory together.
+        self.most_open = _MOST_OPEN if self._places > 1 else 1
         if self._progress not in (None, True, False) and not callable(self._progress):
             raise ValueError(f"progress = {self._progress!r} must be True, False or None")
 
     def at_once(self, tasks: int) -> int:
         """Return how many of so many tasks run at the same time."""
-        return tasks if self._executor else min(tasks, self._threads)
+        return min(tasks, self._places)
 
-    def complete(
-        self, plans: list[Plan], tasks: list[Task], kept: int, store: Checkpoint | None
-    ) -> None:
-        """Advance the tasks to their end, replacing each in the list whenever it pauses.
+    def results(self, jobs: Iterable[Job]) -> Iterator[Sampled]:
+        """Yield the result of each job in turn.
 
-        They are listed plan by plan, and the first `kept` of each plan keep their last state.
+        With several cores, later jobs are drawn early. Their tasks fill the places that are left,
+        and go on while the caller's thread sets up one job or evaluates another.
         """
-        first, executor, at_once = plans[0], self._executor, self.at_once(len(tasks))
-        jobs = [(plan, number) for plan in plans for number in range(len(plan.owners))]
-        waiting = [index for index, task in enumerate(tasks) if task.done < first.rounds][::-1]
-        running: dict[Future[Task], int] = {}
-        seconds = _REMOTE_SECONDS if executor else _LOCAL_SECONDS
+        jobs = iter(jobs)
         with ExitStack() as cleanup:
-            report = self._reporter(first, tasks, cleanup)
-            if store and waiting:
-                cleanup.callback(store.write, tasks)
+            executor, seconds = self._executor, _REMOTE_SECONDS
             if executor is None:
-                executor = ThreadPoolExecutor(at_once)
+                executor, seconds = ThreadPoolExecutor(self._places), _LOCAL_SECONDS
                 cleanup.callback(executor.shutdown, wait=False)
-            cleanup.callback(lambda: [future.cancel() for future in running])
-            while waiting or running:
-                while waiting and len(running) < at_once:
-                    index = waiting.pop()
-                    running[executor.submit(advance, *jobs[index], tasks[index], seconds)] = index
-                # Without a timeout, Ctrl-C does not interrupt the wait on Windows.
-                for future in wait(running, 0.2, FIRST_COMPLETED).done:
-                    index, task = running.pop(future), future.result()
-                    plan, number = jobs[index]
-                    if task.done < plan.rounds:
-                        waiting.append(index)
-                    elif number >= kept:
-                        task = task._replace(state=plan.sampler.finish(task.state))
-                    before, tasks[index] = tasks[index].done, task
-                    report(task.done - before)
-                if store:
-                    store.write_if_due(tasks)
+            queue = Queue(executor, self._places, seconds)
+            cleanup.callback(queue.stop)
+            while True:
+                for job in islice(jobs, self.most_open - len(queue)):
+                    queue.add(job)
+                if not queue:
+                    return
+                with ExitStack() as shown:
+                    job = queue.finished(self._reporter(queue.first, shown))
+                yield job.result()
+                del job  # with its model, before the next is built
 
-    def _reporter(self, plan: Plan, tasks: list[Task], cleanup: ExitStack) -> Callable[[int], Any]:
+    def _reporter(self, job: Job, cleanup: ExitStack) -> Callable[[int], Any]:
         """Return what to tell of further rounds: a bar, or the caller's function of fractions."""
-        total = len(tasks) * (plan.equilibration + plan.rounds)
-        done = sum(plan.equilibration + task.done for task in tasks)
+        plan = job.plans[0]
+        total = len(job.tasks) * (plan.equilibration + plan.rounds)
+        done = sum(plan.equilibration + task.done for task in job.tasks)
         if callable(listener := self._progress):
             listener(done / total)
             return lambda rounds: listener(rounds / total)

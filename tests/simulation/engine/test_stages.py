@@ -1,18 +1,19 @@
 """A folder gives the runs that match, and a run of the default length has settled."""
 
-from concurrent.futures import Executor
+from concurrent.futures import Executor, Future
 
 import numpy as np
 import pytest
 
 import spinlib as sl
 from spinlib._simulation.classical.monte_carlo import MonteCarloSampler
-from spinlib._simulation.engine import driver
+from spinlib._simulation.engine import driver, job, workers
 from spinlib._simulation.engine.stages import Stages
 from spinlib._simulation.engine.system import System
 
 pytestmark = pytest.mark.filterwarnings("ignore:not equilibrated")
 MODEL = sl.ferromagnet("bcc", J=1.3, K=0.4, S=1.5)
+KT = np.linspace(2.0, 6.0, 16)
 
 
 class Idle(Executor):
@@ -88,7 +89,7 @@ def test_an_unseeded_crossing_keeps_the_seed_that_repeats_it(monkeypatch):
 
 def settling_after(monkeypatch, failures):
     verdicts = iter([False] * failures)
-    monkeypatch.setattr(driver, "settled", lambda *_: next(verdicts, True))
+    monkeypatch.setattr(job, "settled", lambda *_: next(verdicts, True))
 
 
 @pytest.mark.parametrize("function", [sl.monte_carlo, sl.quantum_monte_carlo, sl.llg])
@@ -130,3 +131,63 @@ def test_a_run_too_short_for_its_error_bars_is_lengthened():
     truth = sl.monte_carlo(model, kT, 6, sweeps=2000, seed=2)
     assert run.sweeps > 200 and run.equilibrated.all() and run.m_error.max() < 0.05
     assert abs(np.mean((run.m - truth.m) / np.hypot(run.m_error, truth.m_error))) < 5 / 16**0.5
+
+
+def three_jobs(stages, drawn):
+    for cells in 2, 3, 4:
+        drawn.append(cells)
+        yield stages.job(MonteCarloSampler(System.checked(MODEL, cells, 0.0, True)), KT, 300, 0, 20)
+
+
+def overlapped(seed=1, **options):
+    stages = Stages(seed, {"replicas": 2} | options)
+    return [run.m.tolist() for run, _ in stages.results(three_jobs(stages, []))]
+
+
+class Counting(Executor):
+    """Works at once, and fails after so many turns."""
+
+    def __init__(self, turns=10**9):
+        self.turns, self.cells = turns, []
+
+    def submit(self, function, plan, *arguments):
+        if len(self.cells) == self.turns:
+            raise KeyboardInterrupt
+        self.cells.append(plan.sampler.system.cells[0])
+        future = Future()
+        future.set_result(function(plan, *arguments))
+        return future
+
+
+@pytest.fixture
+def short_turns(monkeypatch):
+    monkeypatch.setattr(workers, "_LOCAL_SECONDS", 0.0)
+    monkeypatch.setattr(workers, "_REMOTE_SECONDS", 0.0)
+
+
+@pytest.mark.usefixtures("short_turns")
+@pytest.mark.parametrize("threads", [1, 2, 3, 7])
+def test_runs_that_overlap_give_what_they_do_in_turn(threads):
+    stages = Stages(1, {"replicas": 2, "threads": 1})
+    in_turn = [next(stages.results([x]))[0].m.tolist() for x in three_jobs(stages, [])]
+    assert overlapped(threads=threads) == in_turn
+
+
+@pytest.mark.parametrize(("threads", "expected"), [(1, [2]), (2, [2, 3, 4])])
+def test_later_runs_are_set_up_early_only_if_there_are_cores_for_them(threads, expected):
+    stages, drawn = Stages(1, {"threads": threads}), []
+    next(stages.results(three_jobs(stages, drawn)))
+    assert drawn == expected
+
+
+@pytest.mark.usefixtures("short_turns")
+@pytest.mark.parametrize("turns", [1, 5, 9])
+def test_runs_that_are_stopped_together_all_go_on(tmp_path, turns):
+    whole, stopped, rest = Counting(), Counting(turns), Counting()
+    expected = overlapped(executor=whole)
+    assert whole.cells != sorted(whole.cells)  # they did overlap
+    with pytest.raises(KeyboardInterrupt):
+        overlapped(executor=stopped, checkpoint=tmp_path)
+    assert overlapped(None, executor=rest, checkpoint=tmp_path) == expected
+    assert turns < 9 or len(rest.cells) < len(whole.cells)
+    assert overlapped(None, executor=Idle(), checkpoint=tmp_path) == expected
