@@ -5,8 +5,6 @@ cells. The crystal integrates that over k, while the box sums it over its own wa
 Ewald's method gives the difference: see Hasenfratz and Niedermayer, arXiv:hep-lat/9212022.
 """
 
-from functools import lru_cache
-
 import numpy as np
 
 from ..._checks import Floats
@@ -16,7 +14,6 @@ _STEP = 0.5  # in ln s; the trapezoidal rule converges exponentially in it
 _LOG_S = np.arange(-16, 48, _STEP)
 _REACH = 2.6  # of the sums, in a box of unit volume: the terms beyond are under exp(-21)
 _MOST_SHELLS = 40
-_DIGITS = 12  # to which two boxes have the same shape
 
 
 def missing_waves(
@@ -31,29 +28,19 @@ def missing_waves(
     """
     d, metric = len(edges), wave_metric(edges, A)  # in which the waves are isotropic
     area = np.linalg.det(metric) ** (1 / d)
-    s, (continuum, box) = (
-        np.exp(_LOG_S),
-        _gaussians(((metric / area).round(_DIGITS) + 0.0).tobytes(), d),
-    )
-    weight, gaps = _STEP * kT * area / cells, np.outer(masses * area, s)
-    damped = np.exp(-gaps) * continuum - np.exp(-felt * gaps) * box
-    length = area * (damped @ s**2).sum() / 2 if masses.all() else np.inf
-    return weight * damped @ s, weight * length
+    images, waves = _squares(metric / area), 4 * np.pi**2 * _squares(np.linalg.inv(metric / area))
 
-
-@lru_cache(maxsize=64)
-def _gaussians(shape: bytes, d: int) -> tuple[Floats, Floats]:
-    """Return the crystal's integral and the box's sum at each s, for a metric of unit volume.
-
-    A box and its double have the same, whatever the factor on A.
-    """
-    metric, s = np.frombuffer(shape, np.float64).reshape(d, d), np.exp(_LOG_S)
-    images, waves = _squares(metric), 4 * np.pi**2 * _squares(np.linalg.inv(metric))
+    s = np.exp(_LOG_S)
     continuum = (4 * np.pi * s) ** (-d / 2)
     small = s < 1 / (4 * np.pi)
     far = continuum[small] * np.exp(-images / (4 * s[small, None])).sum(axis=1)
     near = np.exp(-np.outer(s[~small], waves)).sum(axis=1)
-    return continuum, np.concatenate([continuum[small] + far - 1, near])
+    box = np.concatenate([continuum[small] + far - 1, near])
+
+    weight, gaps = _STEP * kT * area / cells, np.outer(masses * area, s)
+    damped = np.exp(-gaps) * continuum - np.exp(-felt * gaps) * box
+    length = area * (damped @ s**2).sum() / 2 if masses.all() else np.inf
+    return weight * damped @ s, weight * length
 
 
 def _squares(metric: Floats) -> Floats:
