@@ -3,7 +3,7 @@
 import os
 import subprocess
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
 
@@ -25,19 +25,20 @@ def _command(files: list[Path], *options: str) -> None:
     subprocess.run(words, check=True, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
 
 
-def _row(work: str, one: float, two: float, target: float | None = _TARGET) -> Row:
-    return Row(work, f"{two:.1f} s on two cores", f"{one:.1f} s on one", one / two, target)
-
-
-def _table_times(model: sl.Model) -> list[float]:
-    """Return the mean times on one core and on two, which take turns.
+def _row(work: str, run: Callable[[int], object], tries: int, target: float | None) -> Row:
+    """Compare the mean times on one core and on two, which take turns.
 
     The best times would favour one core: it is likelier to be undisturbed than two are.
     """
-    table = partial(sl.micromagnetics, model)
-    table(effort=0.01)  # loads the kernels
-    tries = [[best_time(partial(table, threads=n), 1) for n in (1, 2)] for _ in range(MANY_TRIES)]
-    return np.mean(tries, axis=0).tolist()
+    times = [[best_time(partial(run, cores), 1) for cores in (1, 2)] for _ in range(tries)]
+    one, two = np.mean(times, axis=0)
+    return Row(work, f"{two:.1f} s on two cores", f"{one:.1f} s on one", one / two, target)
+
+
+def _table_row(name: str, model: sl.Model, target: float | None) -> Row:
+    sl.micromagnetics(model, effort=0.01)  # loads the kernels
+    work = f"The default table of {name}"
+    return _row(work, lambda cores: sl.micromagnetics(model, threads=cores), MANY_TRIES, target)
 
 
 def rows() -> Iterator[Row]:
@@ -45,13 +46,10 @@ def rows() -> Iterator[Row]:
         return
     files = [_SAMPLES / kind for kind in _KINDS]
     _command(files, "--effort", "0.01")  # compiles
-    yield _row("Iron's default table", *_table_times(sl.read(files[0], K=0.01)))
+    yield _table_row("iron", sl.read(files[0], K=0.01), _TARGET)
     if CORPUS:  # its set-up and its far bonds spend more of the time in Python
-        one, two = _table_times(sl.read(corpus_file("Fe16N2_mammos")))
-        yield _row("The default table of Fe16N2", one, two, target=None)
+        yield _table_row("Fe16N2", sl.read(corpus_file("Fe16N2_mammos")), None)
 
     files *= _COPIES
-    times = [best_time(partial(_command, files, "--workers", cores), repeats=1) for cores in "12"]
-    yield _row(
-        f"The command on {len(files)} files, with their default tables and its start", *times
-    )
+    work = f"The command on {len(files)} files, with their default tables and its start"
+    yield _row(work, lambda cores: _command(files, "--workers", str(cores)), 3, _TARGET)
