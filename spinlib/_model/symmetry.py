@@ -112,7 +112,7 @@ def point_group(model: Model, colours: Colours = None) -> list[Operation]:
             continue
         generators.append(found)
         members = list(group.values())
-        for member in members:  # a product of symmetries is one, and cheaper than a search
+        for member in members:  # products close the group, which searches with a tolerance may not
             for generator in generators:
                 if (key := (member.rotation @ generator.rotation).tobytes()) not in group:
                     group[key] = member.then(generator)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._checks import Floats
-from .._errors import NotConverged, Unstable
+from .._errors import Unstable
 from .._model import Model, ground_state
 from .._model.hamiltonian import require_terms
 from .._model.minima import Pitch
@@ -34,7 +34,6 @@ _ROUNDING = 1e-13  # of an eigenvalue, and of a state
 _FAR_ABOVE_ROUNDING = 1e-7
 _RESOLVED_AT_TIPS = 1e-9  # a gap, where the waves are soft beside k = 0 too
 _GROUND_STATE_GAP = 1e-12  # zero-point motion has no divergence to resolve below it
-_WEAK_TENSORS = 0.1  # of the strongest J: exchange alone then shapes the bands
 
 # Local frames have no guard against rounding near a soft point, so their rule stops short of it.
 _FRAME_ACCURACY, _FRAME_PANELS = 1e-5, 8
@@ -193,17 +192,9 @@ def _with_frame_bands(problem: Problem, equations: FrameEquations, theory: Theor
 
     gap = at_zero[0] if at_zero[0] > _ROUNDING else 0.0
     resolved = gap * orbits.scale if orbits.dimension == 3 else 0.0
-    panels, tips = min(lattice.panels_for(orbits, resolved), _FRAME_PANELS), None
-    cell = orbits.cell
-    weak = np.abs(cell.J_tensor).max(initial=0) <= _WEAK_TENSORS * np.abs(cell.J).max(initial=0)
-    if weak and not (magnet.order.frustrated or cell.J_biquadratic.any()):
-        with suppress(Unstable, NotConverged):  # this rule is cheaper, and serves every field
-            tips = lattice.zone_rule(orbits, panels)
-    if tips is None:
-        tips = lattice.frames_rule(
-            orbits, panels, fields.waves, _soft_points(magnet, orbits, fields)
-        )
-        gap = tips.gap / orbits.scale
+    panels = min(lattice.panels_for(orbits, resolved), _FRAME_PANELS)
+    tips = lattice.frames_rule(orbits, panels, fields.waves, _soft_points(magnet, orbits, fields))
+    gap = tips.gap / orbits.scale
     bands, moving = FrameBands(orbits, tips.rule()), tips if magnet.order.spiral else None
     equations = replace(equations, bands=bands, zone_error=tips.error, tips=moving)
     orders = problem.orders and (orbits.dimension == 3 or gap > _FAR_ABOVE_ROUNDING)

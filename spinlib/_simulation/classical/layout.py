@@ -129,9 +129,6 @@ class Layout:
         Padding gets the values of the first spin.
         """
         shape = (self.width, *self.system.cells, self._sites, values.shape[-1])
-        if self.parts == 1:
-            lanes = np.broadcast_to(values, shape).transpose(1, 2, 4, 3, 5, 0)
-            return aligned(lanes.astype(np.float32, copy=False)).reshape(self.slots, -1, LANES)
         slot, part = self._places
         lanes = np.empty((self.slots, self.parts, values.shape[-1], self.width), np.float32)
         lanes[...] = values.reshape(-1, values.shape[-1])[0][:, None]
@@ -139,10 +136,7 @@ class Layout:
         return aligned(lanes.swapaxes(1, 2)).reshape(self.slots, -1, LANES)
 
     def from_lanes(self, lanes: np.ndarray) -> np.ndarray:
-        """Undo `to_lanes`. The result may share its memory."""
-        if self.parts == 1:
-            x, y, z = self.edges
-            return lanes.reshape(x, y, self._sites, z, -1, LANES).transpose(5, 0, 1, 3, 2, 4)
+        """Undo `to_lanes`."""
         slot, part = self._places
         split = lanes.reshape(self.slots, -1, self.parts, self.width)
         return np.moveaxis(split[slot, :, part], -1, 0)
